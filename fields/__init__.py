@@ -1,0 +1,1 @@
+"""Random fields in NumPy and Numba: simulation and conditional simulation."""

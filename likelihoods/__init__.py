@@ -1,0 +1,1 @@
+"""The maths: special functions, compiled kernels, PyTensor Ops and densities."""

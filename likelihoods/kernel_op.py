@@ -1,0 +1,74 @@
+"""The base of every Op: a thin PyTensor wrapper around a Numba kernel."""
+
+import hashlib
+from collections.abc import Callable, Sequence
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pytensor.tensor as pt
+from pytensor.graph import Apply, Op
+from pytensor.link.numba.dispatch.basic import register_funcify_default_op_cache_key
+
+type Tensor = Any
+"""A PyTensor variable."""
+
+kernel_options: dict[str, Any] = {"cache": True, "nogil": True, "error_model": "numpy"}
+"""For `numba.njit`. Kernels stay serial: OpenMP threads would kill forked samplers."""
+
+
+class KernelOp(Op):
+    """An Op computed by `kernel()`, a jitted function from arrays to a tuple of new arrays.
+
+    Subclasses declare the dtype and rank of each input and output, and a `pullback`. Inputs may
+    reach the kernel read-only or with any strides.
+    """
+
+    __props__: tuple[str, ...] = ()
+    input_types: Sequence[tuple[str, int]]
+    output_types: Sequence[tuple[str, int]]
+
+    def kernel(self) -> Callable[..., tuple[np.ndarray, ...]]:
+        """Give the jitted function."""
+        raise NotImplementedError
+
+    def make_node(self, *inputs: Tensor) -> Apply:
+        tensors = []
+        for value, (dtype, rank) in zip(inputs, self.input_types, strict=True):
+            tensor = pt.as_tensor_variable(value).astype(dtype)
+            if tensor.ndim != rank:
+                raise TypeError(f"{self} expected {rank} dimensions, got {tensor.ndim}")
+            tensors.append(tensor)
+        outputs = [
+            pt.tensor(dtype=dtype, shape=(None,) * rank) for dtype, rank in self.output_types
+        ]
+        return Apply(self, tensors, outputs)
+
+    def perform(self, node: Apply, inputs: list[np.ndarray], outputs: list[list]) -> None:
+        for storage, value in zip(outputs, self.kernel()(*inputs), strict=True):
+            storage[0] = value
+
+
+@cache
+def source_digest() -> int:
+    """Hash this folder's source, so that an edit or an upgrade never meets stale machine code."""
+    digest = hashlib.sha256()
+    for path in sorted(Path(__file__).parent.rglob("*.py")):
+        digest.update(path.read_bytes())
+    return int(digest.hexdigest()[:15], 16)
+
+
+@register_funcify_default_op_cache_key(KernelOp)
+def _to_numba(op: KernelOp, **_: Any) -> tuple[Callable, int]:
+    from numba import njit
+
+    kernel = op.kernel()
+    if len(op.output_types) > 1:
+        return kernel, source_digest()
+
+    @njit
+    def only_output(*inputs: np.ndarray) -> np.ndarray:
+        return kernel(*inputs)[0]
+
+    return only_output, source_digest()

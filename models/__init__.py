@@ -1,0 +1,1 @@
+"""The zoo and `Model`: priors, calibration, fitting, prediction, saving."""

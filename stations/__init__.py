@@ -1,0 +1,1 @@
+"""Data in: observations, file readers, distances, pairs, grids and bundled examples."""

@@ -1,0 +1,156 @@
+"""Positions and distances, on a plane or on the globe."""
+
+from dataclasses import dataclass
+from typing import NamedTuple, Self
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from scipy.spatial.distance import cdist
+
+from .errors import InputError
+
+EARTH_RADIUS_KM = 6371.0
+
+
+def site_table(data: xr.DataArray) -> pd.DataFrame:
+    """Give the coordinates and covariates of the observations' sites, indexed by site."""
+    columns = {
+        str(name): coordinate.values
+        for name, coordinate in data.coords.items()
+        if coordinate.dims == ("site",) and name != "site"
+    }
+    return pd.DataFrame(columns, index=pd.Index(data["site"].values, name="site"))
+
+
+def axis_names(sites: pd.DataFrame) -> tuple[str, str]:
+    """Name the columns that place the sites; `lon` and `lat` win where both pairs are given."""
+    for names in (("lon", "lat"), ("x", "y")):
+        if set(names) <= set(sites.columns):
+            return names
+    raise InputError(
+        f"sites need the columns 'lon' and 'lat', or 'x' and 'y'; found {list(sites.columns)}"
+    )
+
+
+def _unit_vectors(lon: np.ndarray, lat: np.ndarray) -> np.ndarray:
+    lon, lat = np.radians(lon), np.radians(lat)
+    return np.stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)], axis=-1)
+
+
+@dataclass(frozen=True)
+class Frame:
+    """Cartesian axes (east, north, up) whose origin is the centre of a network.
+
+    Straight lines in this frame are chords of the globe, the only distance on which every
+    correlation function stays positive definite. On a plane, up is always 0.
+    """
+
+    axes: tuple[str, str]
+    centre: tuple[float, float]
+
+    @classmethod
+    def around(cls, sites: pd.DataFrame) -> Self:
+        """Centre a frame on the sites."""
+        axes = axis_names(sites)
+        first, second = sites[list(axes)].to_numpy(float).T
+        if axes[0] == "x":
+            return cls(axes, (first.mean(), second.mean()))
+        x, y, z = _unit_vectors(first, second).mean(axis=0)
+        return cls(axes, (np.degrees(np.arctan2(y, x)), np.degrees(np.arctan2(z, np.hypot(x, y)))))
+
+    @property
+    def spherical(self) -> bool:
+        """Whether sites are given by longitude and latitude."""
+        return self.axes[0] == "lon"
+
+    @property
+    def unit(self) -> str:
+        """The unit of distance, in words."""
+        return "km" if self.spherical else "units of x and y"
+
+    def positions(self, sites: pd.DataFrame) -> np.ndarray:
+        """Place sites in the frame: an array (site, 3)."""
+        first, second = sites[list(self.axes)].to_numpy(float).T
+        lon, lat = self.centre
+        if not self.spherical:
+            return np.stack([first - lon, second - lat, np.zeros(len(first))], axis=-1)
+        basis = _unit_vectors(np.array([lon + 90, lon, lon]), np.array([0, lat + 90, lat]))
+        return EARTH_RADIUS_KM * (
+            np.einsum("si,ai->sa", _unit_vectors(first, second), basis) - [0, 0, 1]
+        )
+
+
+def distance_matrix(sites: pd.DataFrame) -> np.ndarray:
+    """Give the distances between all sites: km for lon/lat, else the unit of x and y."""
+    positions = Frame.around(sites).positions(sites)
+    return cdist(positions, positions)
+
+
+class Lags(NamedTuple):
+    """What separates pairs of points. The arrays broadcast against each other."""
+
+    east: np.ndarray
+    north: np.ndarray
+    up: np.ndarray
+    same_site: np.ndarray
+    first_variable: np.ndarray
+    second_variable: np.ndarray
+
+    @property
+    def distance(self) -> np.ndarray:
+        """The length of each lag."""
+        return np.sqrt(self.east**2 + self.north**2 + self.up**2)
+
+
+@dataclass(frozen=True)
+class Points:
+    """Where a field has its values: one entry for each site and variable, variable-major.
+
+    Attributes
+    ----------
+    position : ndarray (point, 3)
+        East, north and up, in a `Frame`.
+    site : ndarray of int
+        Points with the same number share their nugget. A target has a number of its own, even
+        on top of a station.
+    variable : ndarray of int
+    """
+
+    position: np.ndarray
+    site: np.ndarray
+    variable: np.ndarray
+
+    @classmethod
+    def at(cls, positions: np.ndarray, variables: int = 1, first_site: int = 0) -> Self:
+        """Put every variable at each position, numbering the sites from `first_site`."""
+        count = len(positions)
+        return cls(
+            np.tile(positions, (variables, 1)),
+            np.tile(first_site + np.arange(count), variables),
+            np.repeat(np.arange(variables), count),
+        )
+
+    def __len__(self) -> int:
+        return len(self.site)
+
+    def __getitem__(self, index: np.ndarray | slice) -> "Points":
+        return Points(self.position[index], self.site[index], self.variable[index])
+
+    def __add__(self, other: "Points") -> "Points":
+        return Points(
+            np.concatenate([self.position, other.position]),
+            np.concatenate([self.site, other.site]),
+            np.concatenate([self.variable, other.variable]),
+        )
+
+    def lags(self, other: "Points") -> Lags:
+        """Pair each point with the one at the same index of `other`."""
+        east, north, up = (other.position[..., k] - self.position[..., k] for k in range(3))
+        return Lags(east, north, up, self.site == other.site, self.variable, other.variable)
+
+    def cross(self, other: "Points") -> Lags:
+        """Pair every point (rows) with every point of `other` (columns)."""
+        return Points(self.position[:, None], self.site[:, None], self.variable[:, None]).lags(
+            other
+        )
