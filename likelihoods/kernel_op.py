@@ -1,6 +1,7 @@
 """The base of every Op: a thin PyTensor wrapper around a Numba kernel."""
 
 import hashlib
+import inspect
 from collections.abc import Callable, Sequence
 from functools import cache
 from pathlib import Path
@@ -8,6 +9,7 @@ from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
+from numba import njit
 from pytensor.graph import Apply, Op
 from pytensor.link.numba.dispatch.basic import register_funcify_default_op_cache_key
 
@@ -51,24 +53,23 @@ class KernelOp(Op):
 
 
 @cache
-def source_digest() -> int:
-    """Hash this folder's source, so that an edit or an upgrade never meets stale machine code."""
+def source_digest(folder: Path) -> int:
+    """Hash a folder's source, so that an edit or an upgrade never meets stale machine code."""
     digest = hashlib.sha256()
-    for path in sorted(Path(__file__).parent.rglob("*.py")):
+    for path in sorted(folder.glob("*.py")):
         digest.update(path.read_bytes())
     return int(digest.hexdigest()[:15], 16)
 
 
 @register_funcify_default_op_cache_key(KernelOp)
 def _to_numba(op: KernelOp, **_: Any) -> tuple[Callable, int]:
-    from numba import njit
-
     kernel = op.kernel()
+    version = source_digest(Path(inspect.getfile(type(op))).parent)
     if len(op.output_types) > 1:
-        return kernel, source_digest()
+        return kernel, version
 
     @njit
     def only_output(*inputs: np.ndarray) -> np.ndarray:
         return kernel(*inputs)[0]
 
-    return only_output, source_digest()
+    return only_output, version

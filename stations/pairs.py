@@ -1,0 +1,126 @@
+"""Which pairs of sites a pairwise likelihood uses."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from numbers import Integral
+
+import numpy as np
+from scipy.spatial import KDTree
+from scipy.spatial.distance import cdist, pdist
+
+from .errors import InputError
+
+
+class PairRule(ABC):
+    """A way of choosing pairs of sites."""
+
+    @abstractmethod
+    def candidates(self, positions: np.ndarray) -> np.ndarray:
+        """Give index pairs (pair, 2), in any order and with repeats."""
+
+    def select(self, positions: np.ndarray) -> np.ndarray:
+        """Give each chosen pair once, as sorted rows (i, j) with i < j."""
+        pairs = np.sort(self.candidates(positions), axis=1)
+        pairs = np.unique(pairs[pairs[:, 0] < pairs[:, 1]], axis=0)
+        if len(pairs) == 0:
+            raise InputError(
+                f"pairs={self} leaves no pair of sites: "
+                f"the closest two are {spacings(positions).min():.4g} apart"
+            )
+        return pairs
+
+
+def spacings(positions: np.ndarray) -> np.ndarray:
+    """Give each site's distance to its nearest neighbour."""
+    return KDTree(positions).query(positions, k=2)[0][:, 1]
+
+
+def _with_each_site(partners: np.ndarray) -> np.ndarray:
+    sites = np.repeat(np.arange(len(partners)), partners.shape[1])
+    return np.column_stack([sites, partners.ravel()])
+
+
+@dataclass(frozen=True)
+class AllPairs(PairRule):
+    """Every pair."""
+
+    def candidates(self, positions: np.ndarray) -> np.ndarray:
+        return np.column_stack(np.triu_indices(len(positions), 1))
+
+    def __str__(self) -> str:
+        return "all"
+
+
+@dataclass(frozen=True)
+class Nearest(PairRule):
+    """Pair each site with its `k` nearest neighbours.
+
+    Parameters
+    ----------
+    k : int
+    """
+
+    k: int
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.k, Integral) or self.k < 1:
+            raise InputError(f"Nearest needs a whole number k of at least 1, got {self.k!r}")
+
+    def candidates(self, positions: np.ndarray) -> np.ndarray:
+        return _with_each_site(
+            KDTree(positions).query(positions, min(self.k + 1, len(positions)))[1]
+        )
+
+
+@dataclass(frozen=True)
+class Within(PairRule):
+    """Keep the pairs no farther apart than a cut-off.
+
+    Parameters
+    ----------
+    distance : float, optional
+        The cut-off, in km for lon/lat and else in the unit of x and y.
+    quantile : float, optional
+        The cut-off as a quantile of all distances. Give one of the two.
+    """
+
+    distance: float | None = None
+    quantile: float | None = None
+
+    def __post_init__(self) -> None:
+        if (self.distance is None) == (self.quantile is None):
+            raise InputError("Within needs either distance or quantile, and not both")
+        if self.quantile is not None and not 0 < self.quantile <= 1:
+            raise InputError(f"Within needs a quantile in (0, 1], got {self.quantile}")
+        if self.distance is not None and not self.distance > 0:
+            raise InputError(f"Within needs a positive distance, got {self.distance}")
+
+    def candidates(self, positions: np.ndarray) -> np.ndarray:
+        cutoff = self.distance or float(np.quantile(pdist(positions), self.quantile or 1))
+        return KDTree(positions).query_pairs(cutoff * (1 + 1e-12), output_type="ndarray")
+
+
+@dataclass(frozen=True)
+class NearAndFar(PairRule):
+    """The default: near pairs for the nugget and smoothness, and some far ones for the range."""
+
+    def candidates(self, positions: np.ndarray) -> np.ndarray:
+        if len(positions) <= 20:
+            return AllPairs().candidates(positions)
+        # Far partners come from a fixed number of sites spread over the network: a linear cost.
+        pool = np.lexsort(positions.T)[:: -(-len(positions) // 256)]
+        ranks = (len(pool) * np.array([0.25, 0.55])).astype(int)
+        far = pool[np.argsort(cdist(positions, positions[pool]), axis=1)[:, ranks]]
+        return np.concatenate([Nearest(7).candidates(positions), _with_each_site(far)])
+
+    def __str__(self) -> str:
+        return "auto"
+
+
+def pair_rule(pairs: "str | PairRule") -> PairRule:
+    """Read a model's `pairs` argument."""
+    if isinstance(pairs, PairRule):
+        return pairs
+    if isinstance(pairs, str) and pairs in ("all", "auto"):
+        return AllPairs() if pairs == "all" else NearAndFar()
+    raise InputError(f"pairs must be 'auto', 'all', Nearest(k) or Within(...), got {pairs!r}")
