@@ -1,0 +1,77 @@
+"""Real observations that come with the package."""
+
+from collections.abc import Sequence
+from importlib.resources import files
+
+import pandas as pd
+import xarray as xr
+
+from .errors import InputError, listing
+from .observations import observations
+
+_UNITS = {
+    "belgium_hourly": {
+        "precipitation": "mm",
+        "temperature": "degC",
+        "pressure": "hPa",
+        "humidity": "%",
+    }
+}
+_ATTRS = {
+    "belgium_hourly": {
+        "credit": "VLINDER network, Ghent University, through metobs-toolkit (MIT licence)",
+        "blocked": "vlinder05,vlinder09,vlinder10,vlinder16,vlinder22,vlinder23,vlinder28",
+    }
+}
+
+
+def load_example(
+    name: str = "belgium_hourly", variable: str | Sequence[str] = "precipitation"
+) -> xr.DataArray:
+    """Load observations that come with the package.
+
+    `belgium_hourly` has 28 stations of Ghent University's VLINDER network, hourly from 1 to 15
+    September 2022 (UTC), with gaps. Seven of its rain gauges were probably blocked or out of
+    order: two never record rain, and five total under 5 mm where the median gauge has 37 mm. Their
+    false zeros would read as patchy rain, so leave them out of a fit. They are listed in
+    `attrs["blocked"]`.
+
+    Parameters
+    ----------
+    name : str
+    variable : str or list of str
+        `precipitation` (mm in the hour ending at `time`), `temperature` (degC), `pressure` (hPa
+        at sea level) or `humidity` (%). A list gives a `variable` dimension.
+
+    Returns
+    -------
+    DataArray
+        As from `observations`, with the attributes `units`, `credit` and `blocked`.
+
+    Examples
+    --------
+    >>> rain = load_example("belgium_hourly")
+    >>> rain.drop_sel(site=rain.attrs["blocked"].split(",")).shape
+    (359, 21)
+    """
+    if name not in _UNITS:
+        raise InputError(f"there is no example {name!r}; choose from {listing(_UNITS)}")
+    if isinstance(variable, str):
+        values = _records(name, variable)
+    else:
+        values = {each: _records(name, each) for each in variable}
+    return observations(values, _table(name, "stations")).assign_attrs(_ATTRS[name])
+
+
+def _table(name: str, stem: str) -> pd.DataFrame:
+    with (files(__package__) / "data" / name / f"{stem}.csv").open("rb") as file:
+        return pd.read_csv(file, index_col=0)
+
+
+def _records(name: str, variable: str) -> pd.DataFrame:
+    units = _UNITS[name]
+    if variable not in units:
+        raise InputError(f"{name} has no variable {variable!r}; choose from {listing(units)}")
+    table = _table(name, variable)
+    table.attrs.update(name=variable, units=units[variable])
+    return table

@@ -1,0 +1,230 @@
+"""Observations: values at sites and times, in the one form that everything else takes."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from .errors import InputError, listing
+from .geometry import site_table
+from .layouts import station_arrays
+from .sites import axis_of, checked_sites, is_geo_table, labelled_sites, site_ids
+from .times import checked_times, time_label
+
+_DIMS = ("time", "site", "variable")
+
+
+def observations(values: Any, sites: pd.DataFrame | None = None) -> xr.DataArray:
+    """Join records and the places where they were taken.
+
+    Parameters
+    ----------
+    values : DataFrame, Series, DataArray, Dataset, point GeoDataFrame, or a dict by variable
+        In a DataFrame rows are times and columns are sites. A Series, indexed by site, is one
+        snapshot. A GeoDataFrame has a row per site, and one column of values or one per time.
+        NaN is missing. Times are datetimes (converted to UTC if they have a zone) or whole
+        numbers. Variables are aligned on all their times and sites.
+    sites : DataFrame or point GeoDataFrame, optional
+        Indexed by site, with columns `lon` and `lat`, or `x` and `y`. Other columns become
+        coordinates along `site`; rows that `values` does not mention are left out. Not needed
+        where `values` holds the coordinates.
+
+    Returns
+    -------
+    DataArray
+        Float64 with dims `(time, site)`, or `(time, site, variable)` for a dict or a Dataset of
+        several variables. Times are sorted. Site ids are text, in the order of `values`.
+    """
+    by_variable = isinstance(values, Mapping) and not isinstance(values, xr.Dataset)
+    arrays = _named_arrays(values) if by_variable else _arrays(values)
+    if not arrays:
+        raise InputError("values holds no variable")
+    labelled = {name: _labelled(array) for name, array in arrays.items()}
+    data = _stacked(labelled) if by_variable or len(labelled) > 1 else labelled.popitem()[1]
+    return _located(data, _own_sites(arrays) if sites is None else sites)
+
+
+def checked_observations(data: object) -> xr.DataArray:
+    """Validate a DataArray of observations, and put it in the form that `observations` gives.
+
+    It may have been transposed, reordered, or cut down to one time, site or variable.
+    """
+    if not isinstance(data, xr.DataArray):
+        raise InputError(
+            f"data must be a DataArray from observations(values, sites) or read_observations; "
+            f"got {type(data).__name__}"
+        )
+    return _located(_labelled(data), _own_sites({"": data}))
+
+
+def _arrays(values: Any) -> dict[str, xr.DataArray]:
+    if isinstance(values, xr.DataArray | xr.Dataset):
+        return station_arrays(values)
+    array = _from_geo_table(values) if is_geo_table(values) else _from_table(values)
+    return {str(array.name): array}
+
+
+def _named_arrays(values: Mapping) -> dict[str, xr.DataArray]:
+    arrays = {}
+    for name, value in values.items():
+        found = list(_arrays(value).values())
+        if len(found) != 1 or "variable" in found[0].dims:
+            raise InputError(f"values[{name!r}] must hold exactly one variable")
+        arrays[str(name)] = found[0]
+    return arrays
+
+
+def _from_table(values: object) -> xr.DataArray:
+    if not isinstance(values, pd.DataFrame | pd.Series):
+        raise InputError(
+            "values must be a DataFrame (rows are times, columns are sites), a Series indexed by "
+            f"site, an xarray object, or a dict of them; got {type(values).__name__}"
+        )
+    name = values.attrs.get("name", "value")
+    table = values
+    if values.ndim == 1:
+        # A row taken from a table is named by its time, a column by its variable.
+        dated = isinstance(values.name, pd.Timestamp | int | np.integer)
+        name = name if dated or values.name is None else values.name
+        table = values.to_frame(values.name if dated else 0).T
+    elif "time" in values.columns:
+        table = values.set_index("time")
+    if table.size == 0:
+        raise InputError(f"values is empty: it has shape {values.shape}")
+    if table.columns.dtype.kind == "M":
+        raise InputError("the columns of values are times; they must be sites, so pass values.T")
+    coords = {"time": checked_times(table.index), "site": _ids(table.columns)}
+    attrs = {key: values.attrs[key] for key in ("units",) if key in values.attrs}
+    return xr.DataArray(table.to_numpy(), coords, _DIMS[:2], name=str(name), attrs=attrs)
+
+
+def _from_geo_table(values: pd.DataFrame) -> xr.DataArray:
+    table = labelled_sites(values)
+    axes = [name for name in table.columns if axis_of(name)]
+    records = table.drop(columns=axes)
+    if records.shape[1] != 1 and not all(name[:1].isdigit() for name in records.columns):
+        raise InputError(
+            f"cannot tell which of the columns {listing(records.columns)} holds the values; "
+            "pass observations(table[column], sites=table)"
+        )
+    array = _from_table(records.iloc[:, 0] if records.shape[1] == 1 else records.T)
+    return array.assign_coords({axis: ("site", table[axis].to_numpy()) for axis in axes})
+
+
+def _ids(labels: Any) -> np.ndarray:
+    return site_ids(labels, "the values").to_numpy(object)
+
+
+def _with_all_dims(data: xr.DataArray) -> xr.DataArray:
+    """Undo what selecting one variable, site or time did."""
+    if "variable" in data.coords and "variable" not in data.dims:
+        data = data.rename(str(data["variable"].item())).drop_vars("variable")
+        if "units" in data.coords:
+            data = data.assign_attrs(units=data["units"].item()).drop_vars("units")
+    if "site" in data.coords and data["site"].ndim == 0:
+        own = [name for name, c in data.coords.items() if c.ndim == 0 and name not in _DIMS]
+        data = data.expand_dims("site").assign_coords(
+            {name: ("site", data[name].values[None]) for name in own}
+        )
+    if "site" not in data.dims or not set(data.dims) <= set(_DIMS):
+        raise InputError(
+            f"observations have the dimensions (time, site) or (time, site, variable), "
+            f"not {data.dims}; rename or select the others"
+        )
+    if data.size == 0:
+        raise InputError(f"the observations are empty: their sizes are {dict(data.sizes)}")
+    if "time" not in data.dims:
+        data = data.expand_dims("time")
+    return data.transpose(*_DIMS, missing_dims="ignore")
+
+
+def _labelled(data: xr.DataArray) -> xr.DataArray:
+    """Give finite floats or NaN, by sorted times and text ids, without the sites' coordinates."""
+    data = _with_all_dims(data)
+    coords: dict[str, Any] = {
+        "time": checked_times(data.get_index("time")),
+        "site": _ids(_decoded(data["site"].values)),
+    }
+    if "variable" in data.dims:
+        coords["variable"] = data["variable"].values.astype(str).astype(object)
+        if len(set(coords["variable"])) < data.sizes["variable"]:
+            raise InputError(f"the variables {listing(coords['variable'])} must be distinct")
+        if "units" in data.coords and data["units"].dims == ("variable",):
+            coords["units"] = ("variable", data["units"].values)
+    bare = xr.DataArray(data.values, coords, data.dims, str(data.name or "value"), data.attrs)
+    return bare.copy(data=_floats(bare)).isel(time=np.argsort(coords["time"]))
+
+
+def _decoded(labels: np.ndarray) -> np.ndarray:
+    return np.char.decode(labels, "utf-8") if labels.dtype.kind == "S" else labels
+
+
+def _floats(data: xr.DataArray) -> np.ndarray:
+    cells = data.values
+    if cells.dtype.kind in "fiub":
+        values = cells.astype(float)
+        bad = np.isinf(values)
+    else:
+        text = pd.Series(cells.ravel(), dtype=object).astype(str)
+        values = pd.to_numeric(text, errors="coerce").to_numpy(float).reshape(cells.shape)
+        bad = ~np.isfinite(values) & pd.notna(cells)
+    if bad.any():
+        first = tuple(np.argwhere(bad)[0])
+        raise InputError(
+            f"site {data['site'].values[first[1]]!r} has the value {str(cells[first])!r} at time "
+            f"{time_label(data['time'].values[first[0]])}; values must be finite numbers, or NaN "
+            f"where missing ({bad.sum()} are neither)"
+        )
+    return values
+
+
+def _stacked(arrays: dict[str, xr.DataArray]) -> xr.DataArray:
+    if len({array["time"].dtype.kind for array in arrays.values()}) > 1:
+        raise InputError(f"the variables {listing(arrays)} mix dates and numbers as their times")
+    times = np.unique(np.concatenate([array["time"].values for array in arrays.values()]))
+    ids = pd.unique(np.concatenate([array["site"].values for array in arrays.values()]))
+    values = np.stack([a.reindex(time=times, site=ids).values for a in arrays.values()], axis=-1)
+    coords = {"time": times, "site": ids, "variable": np.array(list(arrays), object)}
+    data = xr.DataArray(values, coords, _DIMS, name="_".join(arrays))
+    units = [str(array.attrs.get("units", "")) for array in arrays.values()]
+    if any(units):
+        data.coords["units"] = ("variable", np.array(units, object))
+    if all(units):
+        data.attrs["units"] = ", ".join(units)
+    return data
+
+
+def _own_sites(arrays: dict[str, xr.DataArray]) -> pd.DataFrame:
+    """Collect the coordinates that the arrays carry, which must agree where they overlap."""
+    whole = [_with_all_dims(array) for array in arrays.values()]
+    table = pd.concat([site_table(a).set_axis(_ids(_decoded(a["site"].values))) for a in whole])
+    axes = [name for name in table.columns if axis_of(name)]
+    if not axes:
+        raise InputError(
+            "the sites have no coordinates; pass sites, a table with 'lon' and 'lat', or 'x' and 'y'"
+        )
+    if table.index.is_unique:
+        return table
+    by_site = table.groupby(level=0, sort=False)
+    moved = (by_site[axes].nunique() > 1).any(axis=1)
+    if moved.any():
+        raise InputError(f"the variables place sites {listing(moved.index[moved])} differently")
+    return by_site.first()
+
+
+def _located(data: xr.DataArray, sites: object) -> xr.DataArray:
+    table = labelled_sites(sites)
+    ids = data.get_index("site")
+    absent = ids[~ids.isin(table.index)]
+    if len(absent):
+        raise InputError(
+            f"sites {listing(absent)} have values but are not in the table of sites, whose ids are "
+            f"{listing(table.index)}. Ids are compared as text, letter case and leading zeros included"
+        )
+    table = checked_sites(table.loc[ids])
+    taken = [name for name in table.columns if name in data.coords or name in _DIMS]
+    if taken:
+        raise InputError(f"the column {listing(taken)} of sites has a reserved name; rename it")
+    return data.assign_coords({name: ("site", c.to_numpy()) for name, c in table.items()})

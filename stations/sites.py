@@ -1,0 +1,158 @@
+"""Tables of stations or targets: their ids, coordinates and covariates."""
+
+import re
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pandas.api.types import is_datetime64_dtype, is_numeric_dtype
+
+from .errors import InputError, listing
+from .geometry import axis_names
+
+AXIS_SPELLINGS = {
+    "lon": ("lon", "long", "lng", "longitude"),
+    "lat": ("lat", "latitude"),
+    "x": ("x", "easting"),
+    "y": ("y", "northing"),
+}
+
+
+def plain_name(name: object) -> str:
+    """Reduce a heading to its lower-case letters and digits, without a unit in brackets."""
+    return re.sub(r"\(.*?\)|\[.*?\]|[\W_]", "", str(name)).casefold()
+
+
+def axis_of(name: object) -> str | None:
+    """Give the axis that a heading such as `Longitude (deg)` stands for, if any."""
+    plain = plain_name(name)
+    return next((axis for axis, spellings in AXIS_SPELLINGS.items() if plain in spellings), None)
+
+
+def site_ids(labels: Iterable[object], where: str) -> pd.Index:
+    """Turn labels into distinct text ids."""
+    index = pd.Index(labels)
+    if index.nlevels > 1:
+        raise InputError(f"{where} need one level of site ids, not a MultiIndex")
+    if index.hasnans:
+        raise InputError(f"{where} have no site id at position {np.argmax(index.isna())}")
+    if index.dtype.kind == "f" and (index.to_numpy() % 1 == 0).all():
+        index = index.astype("int64")
+    ids = index.astype(str).str.strip().rename("site")
+    known_distinct = index.dtype.kind in "iu" and index.is_unique
+    if not known_distinct and not ids.is_unique:
+        raise InputError(f"{where} repeat the site ids {listing(ids[ids.duplicated()].unique())}")
+    return ids
+
+
+def is_geo_table(table: object) -> bool:
+    """Recognise a GeoDataFrame without importing geopandas."""
+    return hasattr(type(table), "geometry") and hasattr(type(table), "crs")
+
+
+def _from_points(table: Any) -> pd.DataFrame:
+    """Replace a GeoDataFrame's geometry, and any coordinates it supersedes, with two columns."""
+    points = table.geometry
+    others = (points.geom_type != "Point").to_numpy()
+    if others.any():
+        raise InputError(
+            f"the geometry of sites {listing(table.index[others])} is not a point; "
+            "use their centroids"
+        )
+    first, second = ("lon", "lat") if table.crs and table.crs.is_geographic else ("x", "y")
+    kept = [name for name in table.columns if name != points.name and not axis_of(name)]
+    return pd.DataFrame(table[kept]).assign(
+        **{first: points.x.to_numpy(), second: points.y.to_numpy()}
+    )
+
+
+def labelled_sites(sites: object) -> pd.DataFrame:
+    """Give a plain table indexed by text ids, with its axes under their standard names."""
+    if not isinstance(sites, pd.DataFrame):
+        raise InputError(
+            "sites must be a DataFrame with the columns 'lon' and 'lat', or 'x' and 'y'; "
+            f"got {type(sites).__name__}"
+        )
+    table = _from_points(sites) if is_geo_table(sites) else sites
+    if "site" in table.columns:
+        table = table.set_index("site")
+    names = [str(name) for name in table.columns]
+    axes = [axis_of(name) for name in names]
+    columns = pd.Index(
+        [
+            axis if axis and axis not in names else name
+            for name, axis in zip(names, axes, strict=True)
+        ]
+    )
+    if not columns.is_unique:
+        raise InputError(
+            f"sites have more than one column for {listing(columns[columns.duplicated()])}"
+        )
+    return table.set_axis(columns, axis=1).set_axis(site_ids(table.index, "sites"))
+
+
+def _coordinates(column: pd.Series) -> np.ndarray:
+    values = pd.to_numeric(column, errors="coerce").to_numpy(float, na_value=np.nan)
+    bad = ~np.isfinite(values)
+    if bad.any():
+        raise InputError(
+            f"{column.name} must be a finite number, but is {listing(column[bad], 1)} "
+            f"at sites {listing(column.index[bad])}"
+        )
+    return values
+
+
+def _check_degrees(table: pd.DataFrame) -> None:
+    swappable = (table["lon"].abs() <= 90).all() and (table["lat"].abs() <= 360).all()
+    hint = (
+        "lon and lat are probably swapped"
+        if swappable
+        else "name projected coordinates 'x' and 'y', and check that lon and lat are not swapped"
+    )
+    for axis, limit in (("lat", 90), ("lon", 360)):
+        beyond = table[axis][table[axis].abs() > limit]
+        if len(beyond):
+            raise InputError(
+                f"{axis} must be between -{limit} and {limit} degrees, but is {beyond.iloc[0]:g} "
+                f"at site {beyond.index[0]!r}: {hint}"
+            )
+
+
+def _covariate(column: pd.Series) -> np.ndarray:
+    """Give a column as an array that netCDF can store: numbers, dates or text."""
+    column = column.infer_objects()
+    if is_numeric_dtype(column) and column.hasnans:
+        return column.to_numpy(float, na_value=np.nan)
+    if is_numeric_dtype(column) or is_datetime64_dtype(column):
+        return column.to_numpy()
+    return column.astype(str).where(column.notna(), "").to_numpy(object)
+
+
+def checked_sites(sites: object) -> pd.DataFrame:
+    """Validate a table of stations or targets.
+
+    Parameters
+    ----------
+    sites : DataFrame or point GeoDataFrame
+        With columns `lon` and `lat`, or `x` and `y`, in any letter case or spelled out. The ids
+        are its `site` column if it has one, else its index. Longitudes may run from -180 to 180
+        or from 0 to 360, and may cross the date line.
+
+    Returns
+    -------
+    DataFrame
+        A new table indexed by distinct text ids, with finite float64 coordinates.
+    """
+    table = labelled_sites(sites)
+    if len(table) == 0:
+        raise InputError("sites has no rows")
+    axes = axis_names(table)
+    columns = {
+        name: _coordinates(column) if name in axes else _covariate(column)
+        for name, column in table.items()
+    }
+    table = pd.DataFrame(columns, index=table.index)
+    if axes[0] == "lon":
+        _check_degrees(table)
+    return table
