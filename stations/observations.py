@@ -7,11 +7,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from .errors import InputError, listing
+from .checks import code_findings
+from .errors import InputError, listing, warn
 from .geometry import site_table
 from .layouts import station_arrays
 from .sites import axis_of, checked_sites, is_geo_table, labelled_sites, site_ids
-from .times import checked_times, time_label
+from .timeline import label
+from .times import checked_times
 
 _DIMS = ("time", "site", "variable")
 
@@ -37,6 +39,14 @@ def observations(values: Any, sites: pd.DataFrame | None = None) -> xr.DataArray
         Float64 with dims `(time, site)`, or `(time, site, variable)` for a dict or a Dataset of
         several variables. Times are sorted. Site ids are text, in the order of `values`.
     """
+    data = assembled(values, sites)
+    for message in code_findings(data):
+        warn(message)
+    return data
+
+
+def assembled(values: Any, sites: pd.DataFrame | None) -> xr.DataArray:
+    """Do the work of `observations`, without judging the values."""
     by_variable = isinstance(values, Mapping) and not isinstance(values, xr.Dataset)
     arrays = _named_arrays(values) if by_variable else _arrays(values)
     if not arrays:
@@ -174,7 +184,7 @@ def _floats(data: xr.DataArray) -> np.ndarray:
         first = tuple(np.argwhere(bad)[0])
         raise InputError(
             f"site {data['site'].values[first[1]]!r} has the value {str(cells[first])!r} at time "
-            f"{time_label(data['time'].values[first[0]])}; values must be finite numbers, or NaN "
+            f"{label(data['time'].values[first[0]])}; values must be finite numbers, or NaN "
             f"where missing ({bad.sum()} are neither)"
         )
     return values

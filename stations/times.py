@@ -6,15 +6,10 @@ import numpy as np
 import pandas as pd
 
 from .errors import InputError, listing
+from .timeline import label
 
 _ISO_DATE = r"\d{4}-\d\d(-\d\d([T ].*)?)?"
 _NANOSECOND_YEARS = range(1678, 2262)
-
-
-def time_label(time: object) -> str:
-    """Write a time for a message, as briefly as is exact."""
-    text = str(time).replace("T", " ")
-    return text.removesuffix(".000000000").removesuffix(" 00:00:00")
 
 
 def _parsed(index: pd.Index) -> pd.Index:
@@ -51,6 +46,6 @@ def checked_times(labels: Iterable[object]) -> np.ndarray:
     else:
         times = index.to_numpy("int64")
     if not index.is_unique:
-        repeated = map(time_label, index[index.duplicated()].unique())
+        repeated = map(label, np.unique(times[index.duplicated()]))
         raise InputError(f"the times {listing(repeated)} occur more than once")
     return times

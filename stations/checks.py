@@ -1,0 +1,292 @@
+"""What looks wrong in observations that are well formed."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from scipy.spatial import KDTree
+
+from .errors import listing
+from .geometry import Frame, axis_names, site_table
+from .timeline import label
+
+_NINES = (99.9, 99.99, 999, 999.9, 999.99, 9999, 9999.9, 9999.99, 99999, 99999.9, 999999)
+_CODES = (*_NINES, *(-code for code in _NINES), -99, -888, -8888, -9998, -32768, -32767, 32767)
+_FILL_VALUES_FROM = 1e19
+_RAIN_NAME = re.compile(r"(?<![a-z])(rain|precip|prcp|ppt|(pr|rr|rsk)(?![a-z]))", re.IGNORECASE)
+_SIGNED_NAME = re.compile(r"diff|anom|resid|error|change|log|index|score", re.IGNORECASE)
+_NEIGHBOURS = 5
+_FEW_RECORDS = 5
+_ENOUGH_RECORDS = 20
+
+
+def findings(data: xr.DataArray) -> list[str]:
+    """Describe what looks wrong in observations, in one message for each kind of trouble.
+
+    Parameters
+    ----------
+    data : DataArray
+        As given by `observations`.
+    """
+    sites = site_table(data)
+    messages = [message for check in _SITE_CHECKS for message in check(sites)]
+    for records in _variables(data):
+        messages += _codes(records)
+        plain = records.without(records.coded)
+        messages += [message for check in _RECORD_CHECKS for message in check(plain)]
+    return messages
+
+
+def code_findings(data: xr.DataArray) -> list[str]:
+    """Describe the values that are probably codes for a missing record."""
+    return [message for records in _variables(data) for message in _codes(records)]
+
+
+@dataclass
+class _Records:
+    """One variable's values, (time, site)."""
+
+    name: str
+    values: np.ndarray
+    times: np.ndarray
+    sites: pd.DataFrame
+
+    @cached_property
+    def present(self) -> np.ndarray:
+        return self.values[~np.isnan(self.values)]
+
+    @cached_property
+    def coded(self) -> np.ndarray:
+        """Mark the usual codes, where they are far from all else: 999.9 hPa is a real pressure."""
+        # Single precision, because files that store it hold -99.9 only roughly.
+        single = np.clip(self.values, -_FILL_VALUES_FROM, _FILL_VALUES_FROM).astype("float32")
+        usual = np.isin(single, np.array(_CODES, "float32"))
+        usual |= np.abs(self.values) >= _FILL_VALUES_FROM
+        if not usual.any():
+            return usual
+        others = self.values[~usual & ~np.isnan(self.values)]
+        low, high = others.min(initial=0), others.max(initial=0)
+        return usual & ((self.values < 1.5 * low) | (self.values > 2 * high))
+
+    @cached_property
+    def is_rain(self) -> bool:
+        """Whether the values are amounts, by their name or by their many zeros."""
+        negative = self.present[self.present < 0]
+        zeros, positive = (self.present == 0).sum(), (self.present > 0).sum()
+        few_negative = len(negative) <= 0.05 * positive or len(np.unique(negative)) == 1
+        if _SIGNED_NAME.search(self.name):
+            return False
+        if _RAIN_NAME.search(self.name):
+            return few_negative or len(negative) < 0.5 * positive
+        return few_negative and zeros > 0.2 * len(self.present)
+
+    @cached_property
+    def neighbours(self) -> np.ndarray:
+        """The nearest other sites of each site, among those with records."""
+        positions = Frame.around(self.sites).positions(self.sites)
+        live = np.flatnonzero(~np.isnan(self.values).all(axis=0))
+        count = min(_NEIGHBOURS + 1, len(live))
+        found = live[KDTree(positions[live]).query(positions, range(1, count + 1))[1]]
+        itself_last = np.argsort(found == np.arange(len(found))[:, None], axis=1, stable=True)
+        return np.take_along_axis(found, itself_last, axis=1)[:, :-1]
+
+    def without(self, dropped: np.ndarray) -> "_Records":
+        return _Records(self.name, np.where(dropped, np.nan, self.values), self.times, self.sites)
+
+    def cite(self, marked: np.ndarray, most: int = 3) -> str:
+        """Name the site, time and value of the largest few marked records."""
+        rows, columns = np.nonzero(marked)
+        first = np.argsort(-np.abs(self.values[marked]), stable=True)[:most]
+        cited = ", ".join(
+            f"{self.values[row, column]:g} at site {self.sites.index[column]!r}"
+            + (f" at time {label(self.times[row])}" if len(self.times) > 1 else "")
+            for row, column in zip(rows[first], columns[first], strict=True)
+        )
+        return cited + (f" and {len(rows) - most} more" if len(rows) > most else "")
+
+
+def _variables(data: xr.DataArray) -> Iterator[_Records]:
+    names = data["variable"].values if "variable" in data.dims else [data.name or "value"]
+    values = data.transpose("time", "site", ...).values
+    values = values.reshape(*values.shape[:2], -1)
+    for index, name in enumerate(names):
+        yield _Records(str(name), values[..., index], data["time"].values, site_table(data))
+
+
+def _codes(records: _Records) -> Iterator[str]:
+    if records.coded.any():
+        codes = ", ".join(f"{code:g}" for code in np.unique(records.values[records.coded])[:5])
+        yield (
+            f"{records.name} has what look like codes for missing records: "
+            f"{records.cite(records.coded)}. Read the file with missing=[{codes}], "
+            "or replace them with NaN"
+        )
+
+
+def _flat_sites(records: _Records) -> Iterator[str]:
+    ids, values = records.sites.index, records.values
+    counts = (~np.isnan(values)).sum(axis=0)
+    if (counts == 0).any():
+        yield f"{records.name} has no records at sites {listing(ids[counts == 0])}"
+    if len(values) == 1 and len(records.present) > 1 and np.ptp(records.present) == 0:
+        yield f"{records.name} is {records.present[0]:g} at every site"
+    level = np.fmax.reduce(values, axis=0)
+    flat = (level == np.fmin.reduce(values, axis=0)) & (counts >= _FEW_RECORDS)
+    dry = flat & (level == 0) & records.is_rain
+    if dry.any():
+        yield (
+            f"{records.name} is always 0 at sites {listing(ids[dry])}; "
+            "an always-dry gauge may be blocked, or have gaps written as 0"
+        )
+    if (stuck := flat & ~dry).any():
+        yield (
+            f"{records.name} is constant at sites {listing(ids[stuck])} "
+            f"(always {level[stuck][0]:g} at the first)"
+        )
+
+
+def _negative_rain(records: _Records) -> Iterator[str]:
+    if records.is_rain and (negative := records.values < 0).any():
+        yield (
+            f"{records.name} looks like rain but has negative values: {records.cite(negative)}. "
+            "If they are codes, read the file with missing= or trace="
+        )
+
+
+def _far_bound(excess: np.ndarray) -> float:
+    """Give a level far beyond the upper tail, the farther the heavier that tail is."""
+    share = np.clip(3 / len(excess), 0.001, 0.05)
+    inner, outer = np.quantile(excess, [1 - 3 * share, 1 - share], method="lower")
+    return outer * max(4, (outer / inner) ** 4) if inner > 0 else np.inf
+
+
+def _outliers(records: _Records) -> Iterator[str]:
+    """Find values far beyond the whole network's tail, with nothing like them nearby."""
+    sample = records.present[records.present > 0] if records.is_rain else records.present
+    if len(sample) < _ENOUGH_RECORDS:
+        return
+    centre = np.median(sample)
+    excess = records.values - centre
+    far = excess > _far_bound(sample - centre)
+    if not records.is_rain:
+        far |= -excess > max(_far_bound(centre - sample), np.quantile(sample, 0.95) - centre)
+    for row, column in np.argwhere(far):
+        # Neighbours may book the same storm a step earlier or later.
+        nearby = excess[max(row - 1, 0) : row + 2, records.neighbours[column]]
+        far[row, column] = not (nearby / excess[row, column] > 0.25).any()
+    if far.any():
+        yield f"{records.name} has gross outliers that no nearby site shares: {records.cite(far)}"
+
+
+def _odd_totals(records: _Records) -> Iterator[str]:
+    """Compare each gauge's total with its neighbours', over the times that they share."""
+    if not records.is_rain or len(records.present) == 0 or records.neighbours.shape[1] < 3:
+        return
+    series = np.ascontiguousarray(records.values.T)
+    seen, amounts = ~np.isnan(series), np.fmax(series, 0)
+    ratios = np.ones(records.neighbours.T.shape)
+    for ratio, other in zip(ratios, records.neighbours.T, strict=True):
+        theirs = amounts[other] * seen
+        telling = np.count_nonzero(theirs, axis=1) >= _ENOUGH_RECORDS
+        own = np.einsum("st,st->s", amounts, seen[other])
+        np.divide(own, theirs.sum(axis=1), out=ratio, where=telling)
+    typical = np.median(ratios, axis=0)
+    for odd, amount, cause in (
+        ((typical > 0) & (typical < 1 / 7), "under a seventh of", "blocked, or in another unit"),
+        (typical > 7, "over seven times", "in another unit"),
+    ):
+        if odd.any():
+            yield (
+                f"{records.name} totals {amount} its neighbours' at sites "
+                f"{listing(records.sites.index[odd])}; they may be {cause}"
+            )
+
+
+def _copied_sites(records: _Records) -> Iterator[str]:
+    first_with: dict[bytes, str] = {}
+    copies = []
+    for site, series in zip(records.sites.index, records.values.T, strict=True):
+        original = first_with.setdefault(series.tobytes(), site)
+        if original != site and len(np.unique(series)) > _FEW_RECORDS:
+            copies.append(f"{original} = {site}")
+    if copies:
+        yield f"{records.name} has the very same records at sites {listing(copies)}"
+
+
+def _few_sites(sites: pd.DataFrame) -> Iterator[str]:
+    if len(sites) < 3:
+        yield (
+            f"the only sites are {listing(sites.index)}; "
+            "it takes three or more to see how dependence falls with distance"
+        )
+
+
+def _shared_places(sites: pd.DataFrame) -> Iterator[str]:
+    positions = Frame.around(sites).positions(sites)
+    # The tolerance makes longitudes -10 and 350 one place.
+    tolerance = 1e-9 * max(np.abs(positions).max(), axis_names(sites)[0] == "lon")
+    close = KDTree(positions).query_ball_point(positions, tolerance, return_sorted=True)
+    groups = [group for site, group in enumerate(close) if len(group) > 1 and group[0] == site]
+    if groups:
+        named = (" = ".join(sites.index[group[:5]]) for group in groups)
+        yield (
+            f"sites {listing(named)} have the same coordinates ({_place(sites, groups[0][0])}); "
+            "only a nugget lets their records differ"
+        )
+
+
+def _place(sites: pd.DataFrame, row: int) -> str:
+    return ", ".join(f"{axis} {sites[axis].iloc[row]:.8g}" for axis in axis_names(sites))
+
+
+def _stray_sites(sites: pd.DataFrame) -> Iterator[str]:
+    if len(sites) < 5:
+        return
+    frame = Frame.around(sites)
+    positions = frame.positions(sites)
+    centre = np.median(positions, axis=0)
+    distances = np.linalg.norm(positions - centre, axis=1)
+    reach = 15 * np.quantile(distances, 0.9, method="lower")
+    stray = np.flatnonzero(distances > reach)
+    if reach > 0 and len(stray):
+        turned = sites.iloc[stray].rename(
+            columns=dict(zip(frame.axes, frame.axes[::-1], strict=True))
+        )
+        swapped = (np.linalg.norm(frame.positions(turned) - centre, axis=1) < reach).all()
+        cause = (
+            "{} and {} are probably swapped there".format(*frame.axes)
+            if swapped
+            else "check the signs and units of their coordinates"
+        )
+        yield (
+            f"sites {listing(sites.index[stray])} lie far from all the others "
+            f"({_place(sites, stray[0])}); {cause}"
+        )
+
+
+def _mistaken_axes(sites: pd.DataFrame) -> Iterator[str]:
+    axes = axis_names(sites)
+    first, second = sites[list(axes)].to_numpy(float).T
+    example = f"site {sites.index[0]!r} has {_place(sites, 0)}"
+    if axes[0] == "lon":
+        if (np.abs(first) < 60).all() and ((second < -60) | (second > 72)).all():
+            yield f"unless the network is polar, lon and lat are swapped: {example}"
+    elif (
+        ((first >= -180) & (first <= 360) & (np.abs(second) <= 90)).all()
+        # Planar coordinates this small usually start near their origin; latitudes do not.
+        and np.abs(second).min() > max(10, np.ptp(second))
+        and (second % 1 != 0).any()
+        and len(sites) >= 3
+    ):
+        yield (
+            f"x and y look like degrees ({example}); if they are, name them 'lon' and 'lat', "
+            "or east-west distances will be too long"
+        )
+
+
+_SITE_CHECKS = (_few_sites, _shared_places, _stray_sites, _mistaken_axes)
+_RECORD_CHECKS = (_flat_sites, _negative_rain, _outliers, _odd_totals, _copied_sites)
