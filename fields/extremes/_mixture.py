@@ -7,6 +7,7 @@ import numpy as np
 from ._component import condition, draw_target, likelihood, prepare_likelihood, set_record
 from ._law import SITES, STATIONS, SUBSETS
 from ._orthants import rate_of_score, score_of_rate
+from ._storms import BROWN_RESNICK
 from ._stream import Record, kernel, pick, restart
 
 FIRST, SECOND = (np.ascontiguousarray(sites) for sites in np.triu_indices(SITES, 1))
@@ -19,6 +20,10 @@ The chance that records from the model itself are refused is below this number.
 """
 
 LARGEST_SCORE = 20.0
+"""Up to here, a product of three tail probabilities does not underflow."""
+
+_NUGGET = 1e-9
+"""Gives a density to coincident sites, and to collinear ones under Smith's model."""
 
 
 @kernel
@@ -66,8 +71,9 @@ def _place(
     part: Record, table: np.ndarray, pairs: np.ndarray, xy: np.ndarray, to_discs: np.ndarray
 ) -> None:
     for pair in range(len(FIRST)):
-        i, k = FIRST[pair], SECOND[pair]
-        part.dependence[i, k] = part.dependence[k, i] = table[pairs[pair]]
+        i, k, value = FIRST[pair], SECOND[pair], table[pairs[pair]]
+        value = value + _NUGGET if part.kind == BROWN_RESNICK else value * (1 - _NUGGET)
+        part.dependence[i, k] = part.dependence[k, i] = value
     if part.discs:
         for site in range(SITES):
             for axis in range(2):

@@ -63,8 +63,7 @@ def start_law(process: Record, anchor: int) -> None:
             law.mean[i] = 0.0
             for k in range(SITES):
                 law.scale[i, k] = between[i, k]
-        # A trace of nugget gives a density to coincident sites, and to collinear ones under Smith.
-        law.scale[i, i] += 1e-11 * law.scale[i, i] + 1e-13
+        law.scale[i, i] *= 1 + 1e-13  # Outweighs rounding where a semivariogram is huge.
 
 
 @kernel

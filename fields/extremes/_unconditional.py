@@ -13,7 +13,6 @@ from ._part import Part
 from ._storms import BROWN_RESNICK
 from ._stream import kernel
 
-
 type Process = tuple[np.ndarray, np.ndarray, float, np.ndarray, np.ndarray]
 """Dependence, its Gaussian root, df (infinite for Brown-Resnick), positions in units of a disc's
 radius (empty without discs), and each site's order of visit: earlier sites first, nearest first."""
