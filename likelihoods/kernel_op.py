@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import pytensor.tensor as pt
 from numba import njit
+from numba.extending import is_jitted
 from pytensor.graph import Apply, Op
 from pytensor.link.numba.dispatch.basic import register_funcify_default_op_cache_key
 
@@ -32,8 +33,12 @@ class KernelOp(Op):
     output_types: Sequence[tuple[str, int]]
 
     def kernel(self) -> Callable[..., tuple[np.ndarray, ...]]:
-        """Give the jitted function."""
+        """Give the jitted function, or a plain one that Numba can compile as it is."""
         raise NotImplementedError
+
+    def version(self) -> int:
+        """Identify the kernel's code in PyTensor's compilation cache."""
+        return source_digest(Path(inspect.getfile(type(self))).parent)
 
     def make_node(self, *inputs: Tensor) -> Apply:
         tensors = []
@@ -64,12 +69,13 @@ def source_digest(folder: Path) -> int:
 @register_funcify_default_op_cache_key(KernelOp)
 def _to_numba(op: KernelOp, **_: Any) -> tuple[Callable, int]:
     kernel = op.kernel()
-    version = source_digest(Path(inspect.getfile(type(op))).parent)
+    if not is_jitted(kernel):
+        kernel = njit(kernel, no_cpython_wrapper=True, no_cfunc_wrapper=True)
     if len(op.output_types) > 1:
-        return kernel, version
+        return kernel, op.version()
 
     @njit
     def only_output(*inputs: np.ndarray) -> np.ndarray:
         return kernel(*inputs)[0]
 
-    return only_output, version
+    return only_output, op.version()

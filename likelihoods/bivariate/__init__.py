@@ -1,0 +1,25 @@
+"""Bivariate copulas whose log CDF, log partial derivatives and log density are PyTensor tensors."""
+
+from .archimedean import Clayton
+from .base import Bivariate
+from .composed import Inverted, MaxMixture
+from .elliptical import Gaussian, MaxNormal, Student
+from .folded import ChiSquare, VTransform
+from .max_stable import TEG, ExtremalT, Gumbel, HuslerReiss, Schlather
+
+__all__ = [
+    "TEG",
+    "Bivariate",
+    "ChiSquare",
+    "Clayton",
+    "ExtremalT",
+    "Gaussian",
+    "Gumbel",
+    "HuslerReiss",
+    "Inverted",
+    "MaxMixture",
+    "MaxNormal",
+    "Schlather",
+    "Student",
+    "VTransform",
+]

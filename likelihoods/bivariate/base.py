@@ -1,0 +1,171 @@
+"""What all bivariate copulas share: a family writes four formulas and gets the rest."""
+
+import copy
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from dataclasses import dataclass, fields
+from functools import reduce
+from typing import Any, ClassVar, NamedTuple, Self
+
+import numpy as np
+import pytensor.tensor as pt
+from pytensor.graph import Variable
+
+from ...stations.errors import InputError
+from .. import normal
+from ..elementary import Scaled, log
+from ..kernel_op import Tensor
+from ..simd.expression import Expr, maximum, minimum, where
+from ..simd.ops import apply
+
+type Features = tuple[Expr, ...]
+"""What a family needs to know of one record. It is computed once a record, not once a pair."""
+
+
+class Domain(NamedTuple):
+    """The values that a parameter may take; `ends` is "[]", "()", "[)" or "(]"."""
+
+    low: float
+    high: float
+    ends: str
+
+    def holds(self, value: Any) -> Any:
+        """Say whether values, or graph nodes, are inside."""
+        above = value >= self.low if self.ends[0] == "[" else value > self.low
+        return above & (value <= self.high if self.ends[1] == "]" else value < self.high)
+
+    def check(self, value: Any, name: str) -> None:
+        """Refuse numbers outside."""
+        if not np.all(self.holds(np.asarray(value, float))):
+            raise InputError(f"{name} must lie in {self}, got {value}")
+
+    def __str__(self) -> str:
+        return f"{self.ends[0]}{self.low:g}, {self.high:g}{self.ends[1]}"
+
+
+REAL = Domain(-math.inf, math.inf, "()")
+POSITIVE = Domain(0, math.inf, "()")
+NON_NEGATIVE = Domain(0, math.inf, "[)")
+CORRELATION = Domain(-1, 1, "()")
+SHARE = Domain(0, 1, "[]")
+
+
+@dataclass(frozen=True)
+class Bivariate(ABC):
+    """A bivariate copula. Parameters are numbers, arrays or tensors, and broadcast with u and v.
+
+    A number outside its domain is refused; a tensor outside it gives -inf. The edges 0 and 1 of
+    the unit square are read as 1e-150 from them.
+    """
+
+    _domains: ClassVar[dict[str, Domain]] = {}
+
+    def __post_init__(self) -> None:
+        for name, domain in self._domains.items():
+            value = getattr(self, name)
+            if value is not None and not isinstance(value, Variable | Expr):
+                domain.check(value, f"{name} of {type(self).__name__}")
+
+    def logcdf(self, u: Any, v: Any) -> Tensor:
+        """Give log C(u, v)."""
+        return self._tensor("_cdf", u, v)
+
+    def log_du(self, u: Any, v: Any) -> Tensor:
+        """Give log dC/du, the log of Pr(V <= v | U = u)."""
+        return self._tensor("_du", u, v)
+
+    def log_dv(self, u: Any, v: Any) -> Tensor:
+        """Give log dC/dv, the log of Pr(U <= u | V = v)."""
+        return self._swapped()._tensor("_du", v, u)
+
+    def logpdf(self, u: Any, v: Any) -> Tensor:
+        """Give the log density."""
+        return self._tensor("_pdf", u, v)
+
+    def _features(self, z: Expr) -> Features:
+        """Prepare a record from its normal score, using no parameter that depends on distance."""
+        return (z,)
+
+    @abstractmethod
+    def _cdf(self, a: Features, b: Features) -> Scaled: ...
+
+    @abstractmethod
+    def _du(self, a: Features, b: Features) -> Scaled: ...
+
+    @abstractmethod
+    def _pdf(self, a: Features, b: Features) -> Scaled: ...
+
+    def _tails(self) -> tuple[Any, Any, Any]:
+        """Give the lower and upper tail coefficients and the upper tail's eta, as arrays."""
+        raise NotImplementedError
+
+    def _kendall_tau(self) -> Any:
+        """Give Kendall's tau where it has a closed form."""
+        return None
+
+    def _swapped(self) -> Self:
+        """Give the copula of (V, U)."""
+        return self
+
+    def _parts(self) -> dict[str, Any]:
+        named = {field.name: getattr(self, field.name) for field in fields(self)}
+        return {name: value for name, value in named.items() if value is not None}
+
+    def _parameters(self) -> list[Any]:
+        """List the parameters, those of nested copulas included."""
+        found = []
+        for name, value in self._parts().items():
+            found += [value] if name in self._domains else value._parameters()
+        return found
+
+    def _with(self, parameters: Iterator[Any]) -> Self:
+        """Put other values, unchecked, in the places of `_parameters`."""
+        other = copy.copy(self)
+        for name, value in self._parts().items():
+            new = next(parameters) if name in self._domains else value._with(parameters)
+            object.__setattr__(other, name, new)
+        return other
+
+    def _outline(self) -> Self:
+        """Give the family without its values, to key compiled formulas by."""
+        return self._with(iter(range(len(self._parameters()))))
+
+    def _valid(self) -> Expr:
+        checks = [
+            self._domains[name].holds(value) if name in self._domains else value._valid()
+            for name, value in self._parts().items()
+        ]
+        return reduce(Expr.__and__, checks)
+
+    def _tensor(self, function: str, u: Any, v: Any) -> Tensor:
+        u, v = (x if isinstance(x, Variable) else pt.constant(np.asarray(x, float)) for x in (u, v))
+        return apply(_OfUniforms(self._outline(), function), u, v, *self._parameters())
+
+    def _of_scores(self, function: str, first: Any, second: Any) -> Any:
+        """Give the log of "_cdf", "_du" or "_pdf" at normal scores, as arrays or as tensors."""
+        return apply(_OfScores(self._outline(), function), first, second, *self._parameters())
+
+
+@dataclass(frozen=True)
+class _OfScores:
+    outline: Bivariate
+    function: str
+
+    def __call__(self, first: Expr, second: Expr, *parameters: Expr) -> Expr:
+        family = self.outline._with(iter(parameters))
+        features = family._features(first), family._swapped()._features(second)
+        return getattr(family, self.function)(*features).log()
+
+
+@dataclass(frozen=True)
+class _OfUniforms(_OfScores):
+    def __call__(self, first: Expr, second: Expr, *parameters: Expr) -> Expr:
+        value = super().__call__(_score(first), _score(second), *parameters)
+        return where(self.outline._with(iter(parameters))._valid(), value, -math.inf)
+
+
+def _score(u: Expr) -> Expr:
+    nearer = minimum(u, 1 - u)
+    z = normal.score(log(where(nearer < 0, math.nan, maximum(nearer, 1e-150))))
+    return where(1 - u < u, -z, z)

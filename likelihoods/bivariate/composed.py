@@ -1,0 +1,120 @@
+"""Inversion and max-mixture, written once over the families."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ...stations.errors import InputError
+from .. import normal
+from ..elementary import Scaled, exprel
+from ..simd.expression import Expr
+from .base import SHARE, Bivariate, Features
+from .max_stable import MaxStable
+
+
+def _require_max_stable(copula: object, role: str) -> None:
+    if not isinstance(copula, MaxStable):
+        raise InputError(f"{role} must be a max-stable copula, got {type(copula).__name__}")
+
+
+@dataclass(frozen=True)
+class Inverted(Bivariate):
+    """The copula of (1 - U, 1 - V), for (U, V) max-stable: its extremes become independent.
+
+    Parameters
+    ----------
+    base : a max-stable bivariate copula
+    """
+
+    base: MaxStable
+
+    def __post_init__(self) -> None:
+        _require_max_stable(self.base, "the base of Inverted")
+
+    def _features(self, z: Expr) -> Features:
+        return (*self.base._features(-z), normal.log_cdf(z))
+
+    def _cdf(self, a: Features, b: Features) -> Scaled:
+        # uv + (1 - u)(1 - v)(e^shortfall - 1) has no cancellation, unlike u + v - 1 + C.
+        shortfall = self.base._shortfall(a, b)
+        excess = Scaled(shortfall * exprel(-shortfall), shortfall - a[0] - b[0])
+        return Scaled.exp(a[2] + b[2]) + excess
+
+    def _du(self, a: Features, b: Features) -> Scaled:
+        p, q = self.base._slope(a, b), self.base._slope(b, a)
+        gap = q.first * b[0] - p.rest * a[0]  # l - x, which is never negative
+        gap = Scaled(abs(gap.mantissa), gap.exponent)
+        return p.rest + p.first * gap * exprel(-gap.value())
+
+    def _pdf(self, a: Features, b: Features) -> Scaled:
+        return self.base._pdf(a, b)
+
+    def _tails(self) -> tuple[Any, Any, Any]:
+        lower = self.base._tails()[1]
+        return lower, 0, 1 / (2 - lower)
+
+    def _kendall_tau(self) -> Any:
+        return self.base._kendall_tau()
+
+
+@dataclass(frozen=True)
+class MaxMixture(Bivariate):
+    """The copula of max(a X, (1 - a) Y): C_X(u^a, v^a) C_Y(u^(1 - a), v^(1 - a)).
+
+    Parameters
+    ----------
+    dependent : a max-stable bivariate copula, that of X
+    independent : the copula of Y, usually `Inverted` or `Gaussian`
+    mixing : a, in [0, 1]
+    """
+
+    dependent: MaxStable
+    independent: Bivariate
+    mixing: Any
+    _domains = {"mixing": SHARE}
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        _require_max_stable(self.dependent, "the dependent part of MaxMixture")
+        if self.independent._swapped() is not self.independent:
+            raise InputError("the independent part of MaxMixture must be exchangeable")
+
+    def _features(self, z: Expr) -> Features:
+        own = self.dependent._features(z)
+        # The offset keeps u^(1 - a) below 1 at a = 1, and is far below rounding elsewhere.
+        log_level = -(1 - self.mixing + 1e-40) * own[0]
+        return (*own, *self.independent._features(normal.score(log_level)))
+
+    def _first_cdf(self, a: Features, b: Features) -> Scaled:
+        return Scaled.exp(self.mixing * self.dependent._cdf(a, b).log())
+
+    def _second_weight(self, a: Features) -> Scaled:
+        return Scaled(1 - self.mixing, (self.mixing - 1) * a[0])
+
+    def _cdf(self, a: Features, b: Features) -> Scaled:
+        return self._first_cdf(a, b) * self.independent._cdf(a[2:], b[2:])
+
+    def _du(self, a: Features, b: Features) -> Scaled:
+        first = self.dependent._slope(a, b).first * self.mixing
+        total = first * self.independent._cdf(a[2:], b[2:])
+        total += self._second_weight(a) * self.independent._du(a[2:], b[2:])
+        return total * self._first_cdf(a, b) * Scaled.exp(a[0])
+
+    def _pdf(self, a: Features, b: Features) -> Scaled:
+        p, q = self.dependent._slope(a, b), self.dependent._slope(b, a)
+        second, c, d = self.independent, a[2:], b[2:]
+        at_a, at_b = self._second_weight(a), self._second_weight(b)
+        total = (p.first * q.first * self.mixing + p.mixed) * second._cdf(c, d)
+        total += p.first * at_b * second._du(d, c) + q.first * at_a * second._du(c, d)
+        total = total * self.mixing + at_a * at_b * second._pdf(c, d)
+        return total * self._first_cdf(a, b) * Scaled.exp(a[0] + b[0])
+
+    def _tails(self) -> tuple[Any, Any, Any]:
+        _, upper, eta = self.dependent._tails()
+        lower, second_upper, second_eta = self.independent._tails()
+        return (
+            np.where(self.mixing > 0, 0, lower),
+            self.mixing * upper + (1 - self.mixing) * second_upper,
+            np.maximum(np.where(self.mixing > 0, eta, 0), np.where(self.mixing < 1, second_eta, 0)),
+        )

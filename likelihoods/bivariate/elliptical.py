@@ -1,0 +1,116 @@
+"""The Gaussian and Student copulas, and that of the maximum of Gaussian copies."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.special import stdtr
+
+from .. import normal, student
+from ..elementary import Scaled, log
+from ..normal import Interval
+from ..simd.expression import Expr
+from .base import CORRELATION, POSITIVE, Bivariate, Domain, Features
+
+
+@dataclass(frozen=True)
+class Gaussian(Bivariate):
+    """The Gaussian copula.
+
+    Parameters
+    ----------
+    rho : correlation, in (-1, 1)
+    """
+
+    rho: Any
+    _domains = {"rho": CORRELATION}
+
+    def _cdf(self, a: Features, b: Features) -> Scaled:
+        return normal.box(Interval.below(a[0]), Interval.below(b[0]), self.rho)
+
+    def _du(self, a: Features, b: Features) -> Scaled:
+        return Interval.below(b[0]).given(a[0], self.rho).mass()
+
+    def _pdf(self, a: Features, b: Features) -> Scaled:
+        log_scale = -log((1 - self.rho) * (1 + self.rho)) / 2
+        residual = (b[0] - self.rho * a[0]) / normal.spread(self.rho)
+        return Scaled.exp(log_scale + (b[0] * b[0] - residual * residual) / 2)
+
+    def _tails(self) -> tuple[Any, Any, Any]:
+        return 0, 0, (1 + self.rho) / 2
+
+    def _kendall_tau(self) -> Any:
+        return 2 / np.pi * np.arcsin(self.rho)
+
+
+@dataclass(frozen=True)
+class Student(Bivariate):
+    """The Student copula.
+
+    Parameters
+    ----------
+    rho : correlation, in (-1, 1)
+    df : degrees of freedom, positive
+    """
+
+    rho: Any
+    df: Any
+    _domains = {"rho": CORRELATION, "df": POSITIVE}
+
+    def _features(self, z: Expr) -> Features:
+        value = student.quantile(z, self.df)
+        return value, student.pdf(value, self.df).log()
+
+    def _cdf(self, a: Features, b: Features) -> Scaled:
+        return student.orthant(a[0], b[0], self.rho, self.df)
+
+    def _du(self, a: Features, b: Features) -> Scaled:
+        return student.cdf_and_sf(student.given(b[0], a[0], self.rho, self.df), self.df + 1)[0]
+
+    def _pdf(self, a: Features, b: Features) -> Scaled:
+        return student.pair_pdf(a[0], b[0], self.rho, self.df) * Scaled.exp(-a[1] - b[1])
+
+    def _tails(self) -> tuple[Any, Any, Any]:
+        tail = 2 * stdtr(self.df + 1, -np.sqrt((self.df + 1) * (1 - self.rho) / (1 + self.rho)))
+        return tail, tail, 1
+
+    def _kendall_tau(self) -> Any:
+        return Gaussian(self.rho)._kendall_tau()
+
+
+@dataclass(frozen=True)
+class MaxNormal(Bivariate):
+    """The copula of the maximum of independent Gaussian pairs: C_N(u^(1/K), v^(1/K))^K.
+
+    Parameters
+    ----------
+    rho : correlation, in (-1, 1)
+    copies : K, at least 1
+    """
+
+    rho: Any
+    copies: Any
+    _domains = {"rho": CORRELATION, "copies": Domain(1, math.inf, "[)")}
+
+    def _features(self, z: Expr) -> Features:
+        log_root = normal.log_cdf(z) / self.copies
+        return normal.score(log_root), log_root * (1 - self.copies)
+
+    def _power(self, a: Features, b: Features, less: int) -> Scaled:
+        return Scaled.exp((self.copies - less) * Gaussian(self.rho)._cdf(a, b).log())
+
+    def _cdf(self, a: Features, b: Features) -> Scaled:
+        return self._power(a, b, 0)
+
+    def _du(self, a: Features, b: Features) -> Scaled:
+        return self._power(a, b, 1) * Gaussian(self.rho)._du(a, b) * Scaled.exp(a[1])
+
+    def _pdf(self, a: Features, b: Features) -> Scaled:
+        one = Gaussian(self.rho)
+        apart = one._du(a, b) * one._du(b, a) * (self.copies - 1)
+        together = one._cdf(a, b) * one._pdf(a, b)
+        return (apart + together) * self._power(a, b, 2) * Scaled(1 / self.copies, a[1] + b[1])
+
+    def _tails(self) -> tuple[Any, Any, Any]:
+        return 0, 0, (1 + np.where(self.copies > 1, np.maximum(self.rho, 0), self.rho)) / 2

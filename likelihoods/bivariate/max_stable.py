@@ -1,0 +1,172 @@
+"""Max-stable copulas, C = exp(-l(x, y)) with x = -log u and y = -log v.
+
+A family supplies the derivatives of l. As l is homogeneous, l = x dl/dx + y dl/dy.
+"""
+
+import math
+from abc import abstractmethod
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.special import ndtri_exp
+
+from .. import normal, student
+from ..elementary import Scaled, exp, exprel, log, logrel, softplus
+from ..simd.expression import Expr, sqrt, where
+from .base import CORRELATION, POSITIVE, SHARE, Bivariate, Domain, Features
+
+
+class Slope(NamedTuple):
+    """dl/dx, its complement 1 - dl/dx (never found by subtraction), and -d2l/dxdy."""
+
+    first: Scaled
+    rest: Scaled
+    mixed: Scaled
+
+
+@dataclass(frozen=True)
+class MaxStable(Bivariate):
+    """An exchangeable max-stable copula. A record's features are x and log x."""
+
+    @abstractmethod
+    def _slope(self, a: Features, b: Features) -> Slope: ...
+
+    def _features(self, z: Expr) -> Features:
+        x = -normal.log_cdf(z)
+        return x, log(x)
+
+    def _shortfall(self, a: Features, b: Features) -> Expr:
+        """Give x + y - l, which is 0 under independence."""
+        return a[0] * self._slope(a, b).rest.value() + b[0] * self._slope(b, a).rest.value()
+
+    def _cdf(self, a: Features, b: Features) -> Scaled:
+        return Scaled.exp(self._shortfall(a, b) - a[0] - b[0])
+
+    def _du(self, a: Features, b: Features) -> Scaled:
+        return self._slope(a, b).first * Scaled.exp(self._shortfall(a, b) - b[0])
+
+    def _pdf(self, a: Features, b: Features) -> Scaled:
+        p, q = self._slope(a, b), self._slope(b, a)
+        return (p.first * q.first + p.mixed) * Scaled.exp(self._shortfall(a, b))
+
+    def _pickands(self, weight: Any) -> Any:
+        """Give A(weight) = l(1 - weight, weight), as an array."""
+        scores = (ndtri_exp(-np.maximum(x, 1e-100)) for x in (1 - weight, weight))
+        return -self._of_scores("_cdf", *scores)
+
+    def _tails(self) -> tuple[Any, Any, Any]:
+        upper = 2 - 2 * self._pickands(0.5)
+        upper = np.where(upper > 1e-14, upper, 0)
+        return 0, upper, np.where(upper > 0, 1, 0.5)
+
+
+@dataclass(frozen=True)
+class HuslerReiss(MaxStable):
+    """The Husler-Reiss copula: the pairs of Brown-Resnick and Smith processes.
+
+    Parameters
+    ----------
+    gamma : the semivariogram between the two sites, positive
+    """
+
+    gamma: Any
+    _domains = {"gamma": POSITIVE}
+
+    def _slope(self, a: Features, b: Features) -> Slope:
+        width = sqrt(2 * self.gamma)
+        w = width / 2 + (a[1] - b[1]) / width
+        return Slope(*normal.cdf_and_sf(w), normal.pdf(w) * Scaled(1 / width, -b[1]))
+
+    def _tails(self) -> tuple[Any, Any, Any]:
+        return 0, super()._tails()[1], 1
+
+
+@dataclass(frozen=True)
+class Gumbel(MaxStable):
+    """The Gumbel, or logistic, copula: l = (x^theta + y^theta)^(1/theta).
+
+    Parameters
+    ----------
+    theta : at least 1, which is independence
+    """
+
+    theta: Any
+    _domains = {"theta": Domain(1, math.inf, "[)")}
+
+    def _slope(self, a: Features, b: Features) -> Slope:
+        odds, rate = self.theta * (b[1] - a[1]), 1 - 1 / self.theta
+        own, other = softplus(odds), softplus(-odds)
+        tiny = Scaled(logrel(exp(-abs(odds))), odds)  # softplus(odds), without underflow
+        rest = Scaled.where(odds < 0, tiny, Scaled(own)) * (rate * exprel(-rate * own))
+        mixed = Scaled(self.theta - 1, -rate * (own + other) - a[1] - own / self.theta)
+        return Slope(Scaled.exp(-rate * own), rest, mixed)
+
+    def _kendall_tau(self) -> Any:
+        return 1 - 1 / self.theta
+
+
+@dataclass(frozen=True)
+class Schlather(MaxStable):
+    """The copula of Schlather's extremal Gaussian process.
+
+    Parameters
+    ----------
+    rho : correlation, in (-1, 1)
+    """
+
+    rho: Any
+    _domains = {"rho": CORRELATION}
+
+    def _slope(self, a: Features, b: Features) -> Slope:
+        x, y = a[0], b[0]
+        root = sqrt((x - y) * (x - y) + 2 * (1 - self.rho) * x * y)
+        half_spread = (1 - self.rho) * (1 + self.rho) / 2
+        lead = x - self.rho * y
+        small = half_spread * y * y / root / (root + abs(lead))
+        first, rest = where(lead < 0, small, 1 - small), where(lead < 0, 1 - small, small)
+        mixed = half_spread * (x / root) * (y / root) / root
+        return Slope(Scaled(first), Scaled(rest), Scaled(mixed))
+
+
+@dataclass(frozen=True)
+class TEG(MaxStable):
+    """The truncated extremal Gaussian copula: Schlather's storms, cut to a random set.
+
+    Parameters
+    ----------
+    rho : correlation, in (-1, 1)
+    overlap : the share of one site's storms that reach the other, in [0, 1]
+    """
+
+    rho: Any
+    overlap: Any
+    _domains = {"rho": CORRELATION, "overlap": SHARE}
+
+    def _slope(self, a: Features, b: Features) -> Slope:
+        first, rest, mixed = (part * self.overlap for part in Schlather(self.rho)._slope(a, b))
+        return Slope(first + (1 - self.overlap), rest, mixed)
+
+
+@dataclass(frozen=True)
+class ExtremalT(MaxStable):
+    """The extremal-t copula; one degree of freedom gives Schlather's.
+
+    Parameters
+    ----------
+    rho : correlation, in (-1, 1)
+    df : degrees of freedom, positive
+    """
+
+    rho: Any
+    df: Any
+    _domains = {"rho": CORRELATION, "df": POSITIVE}
+
+    def _slope(self, a: Features, b: Features) -> Slope:
+        scale, log_ratio = sqrt(self.df + 1) / normal.spread(self.rho), (a[1] - b[1]) / self.df
+        w = scale * (exp(log_ratio) - self.rho)
+        mixed = student.pdf(w, self.df + 1) * Scaled(scale / self.df, log_ratio - b[1])
+        return Slope(*student.cdf_and_sf(w, self.df + 1), mixed)
+
+    def _tails(self) -> tuple[Any, Any, Any]:
+        return 0, super()._tails()[1], 1
