@@ -11,7 +11,7 @@ from .checks import code_findings
 from .errors import InputError, listing, warn
 from .geometry import site_table
 from .layouts import station_arrays
-from .sites import axis_of, checked_sites, is_geo_table, labelled_sites, site_ids
+from .sites import axis_of, checked_sites, is_geo_table, joined_sites, labelled_sites, site_ids
 from .timeline import label
 from .times import checked_times
 
@@ -39,21 +39,16 @@ def observations(values: Any, sites: pd.DataFrame | None = None) -> xr.DataArray
         Float64 with dims `(time, site)`, or `(time, site, variable)` for a dict or a Dataset of
         several variables. Times are sorted. Site ids are text, in the order of `values`.
     """
-    data = assembled(values, sites)
-    for message in code_findings(data):
-        warn(message)
-    return data
-
-
-def assembled(values: Any, sites: pd.DataFrame | None) -> xr.DataArray:
-    """Do the work of `observations`, without judging the values."""
     by_variable = isinstance(values, Mapping) and not isinstance(values, xr.Dataset)
     arrays = _named_arrays(values) if by_variable else _arrays(values)
     if not arrays:
         raise InputError("values holds no variable")
-    labelled = {name: _labelled(array) for name, array in arrays.items()}
-    data = _stacked(labelled) if by_variable or len(labelled) > 1 else labelled.popitem()[1]
-    return _located(data, _own_sites(arrays) if sites is None else sites)
+    clean = {name: labelled(array) for name, array in arrays.items()}
+    data = _stacked(clean) if by_variable or len(clean) > 1 else clean.popitem()[1]
+    data = _located(data, _own_sites(arrays) if sites is None else sites)
+    for message in code_findings(data):
+        warn(message)
+    return data
 
 
 def checked_observations(data: object) -> xr.DataArray:
@@ -66,7 +61,7 @@ def checked_observations(data: object) -> xr.DataArray:
             f"data must be a DataArray from observations(values, sites) or read_observations; "
             f"got {type(data).__name__}"
         )
-    return _located(_labelled(data), _own_sites({"": data}))
+    return _located(labelled(data), _own_sites({"": data}))
 
 
 def _arrays(values: Any) -> dict[str, xr.DataArray]:
@@ -150,7 +145,7 @@ def _with_all_dims(data: xr.DataArray) -> xr.DataArray:
     return data.transpose(*_DIMS, missing_dims="ignore")
 
 
-def _labelled(data: xr.DataArray) -> xr.DataArray:
+def labelled(data: xr.DataArray) -> xr.DataArray:
     """Give finite floats or NaN, by sorted times and text ids, without the sites' coordinates."""
     data = _with_all_dims(data)
     coords: dict[str, Any] = {
@@ -207,21 +202,13 @@ def _stacked(arrays: dict[str, xr.DataArray]) -> xr.DataArray:
 
 
 def _own_sites(arrays: dict[str, xr.DataArray]) -> pd.DataFrame:
-    """Collect the coordinates that the arrays carry, which must agree where they overlap."""
     whole = [_with_all_dims(array) for array in arrays.values()]
-    table = pd.concat([site_table(a).set_axis(_ids(_decoded(a["site"].values))) for a in whole])
-    axes = [name for name in table.columns if axis_of(name)]
-    if not axes:
+    table = joined_sites([site_table(a).set_axis(_ids(_decoded(a["site"].values))) for a in whole])
+    if not any(map(axis_of, table.columns)):
         raise InputError(
-            "the sites have no coordinates; pass sites, a table with 'lon' and 'lat', or 'x' and 'y'"
+            "the sites have no coordinates; pass sites, with 'lon' and 'lat', or 'x' and 'y'"
         )
-    if table.index.is_unique:
-        return table
-    by_site = table.groupby(level=0, sort=False)
-    moved = (by_site[axes].nunique() > 1).any(axis=1)
-    if moved.any():
-        raise InputError(f"the variables place sites {listing(moved.index[moved])} differently")
-    return by_site.first()
+    return table
 
 
 def _located(data: xr.DataArray, sites: object) -> xr.DataArray:

@@ -92,6 +92,19 @@ def labelled_sites(sites: object) -> pd.DataFrame:
     return table.set_axis(columns, axis=1).set_axis(site_ids(table.index, "sites"))
 
 
+def joined_sites(tables: list[pd.DataFrame]) -> pd.DataFrame:
+    """Join tables of sites, whose coordinates must agree where they overlap."""
+    table = pd.concat(tables)
+    if table.index.is_unique:
+        return table
+    by_site = table.groupby(level=0, sort=False)
+    axes = [name for name in table.columns if axis_of(name)]
+    moved = (by_site[axes].nunique() > 1).any(axis=1)
+    if moved.any():
+        raise InputError(f"sites {listing(moved.index[moved])} are given more than one place")
+    return by_site.first()
+
+
 def _coordinates(column: pd.Series) -> np.ndarray:
     values = pd.to_numeric(column, errors="coerce").to_numpy(float, na_value=np.nan)
     bad = ~np.isfinite(values)

@@ -1,0 +1,163 @@
+"""Each kind of file as a table: delimited text, xlsx, Parquet and GHCN-Daily."""
+
+import csv
+import datetime
+import io
+import re
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..errors import InputError, listing
+from . import ghcn
+from .files import decoded
+from .framing import framed, is_datum
+from .options import Options
+from .table import Cell, Row, Table, tidy
+
+# Commas and spaces also occur inside cells, so they come last.
+_SEPARATORS = "\t;|, "
+_LINES_SAMPLED = 200
+
+
+def read_table(raw: bytes, path: Path, options: Options) -> Table:
+    """Read a file's table, telling its format from its content."""
+    if raw.startswith(b"PK\x03\x04"):
+        return _workbook_table(raw, path, options)
+    if raw.startswith(b"PAR1"):
+        return _parquet_table(raw, path)
+    if raw.startswith(b"\xd0\xcf\x11\xe0"):
+        raise InputError(f"{path} is an old or encrypted Excel file; save it as plain xlsx or CSV")
+    text = decoded(raw, path, options.encoding)
+    return ghcn.table(text, str(path)) or _text_table(text, path, options)
+
+
+@contextmanager
+def parsed_as(kind: str, path: Path) -> Iterator[None]:
+    """Report a library's failure on a damaged file, which may be an exception of any type."""
+    try:
+        yield
+    except (InputError, MemoryError):
+        raise
+    except Exception as error:
+        raise InputError(f"cannot read {path} as {kind}: {error}") from error
+
+
+def _text_table(text: str, path: Path, options: Options) -> Table:
+    lines = text.rstrip("\x1a").split("\n")
+    declared = re.match(r'"?sep=(.)', lines[0], re.IGNORECASE)
+    if declared:
+        lines[0] = ""
+    separator = options.separator or (declared[1] if declared else _separator(lines))
+    reader = _reader(lines, separator)
+    tidied = cache(tidy)
+    rows: list[Row] = []
+    line = 1
+    try:
+        for cells in reader:
+            rows.append((line, tuple(map(tidied, cells))))
+            line = reader.line_num + 1
+    except csv.Error as error:
+        raise InputError(f"{path}, line {line}: a quotation mark is misplaced ({error})") from None
+    return framed(rows, str(path), options.header, separator)
+
+
+def _reader(lines: list[str], separator: str) -> Any:
+    padding = "" if separator == "\t" else " \t".replace(separator.strip(), "")
+    ended = (line.strip(padding) + "\n" for line in lines)
+    return csv.reader(ended, delimiter=separator, skipinitialspace=True, strict=True)
+
+
+def _separator(lines: list[str]) -> str:
+    """Choose the separator that cuts many lines into numbers and dates."""
+    sample = [line for line in lines[:_LINES_SAMPLED] if line.strip()]
+    scores = dict.fromkeys(_SEPARATORS, 0.0)
+    for separator in _SEPARATORS:
+        for line in sample:
+            with suppress(csv.Error):
+                cells = next(_reader([line], separator))
+                if len(cells) > 1 and any(is_datum(cell.strip()) for cell in cells):
+                    # Titles are full of spaces, so spaces win only where little else does.
+                    scores[separator] += 0.02 if separator == " " else 1
+    best = max(scores.values())
+    return next((each for each, score in scores.items() if score > best / 2), ",")
+
+
+def _cell(value: object) -> Cell:
+    if value is None or pd.isna(value) is True:
+        return ""
+    if isinstance(value, float | np.floating):
+        return str(int(value)) if value.is_integer() and abs(value) < 1e15 else float(value)
+    if isinstance(value, datetime.timedelta):
+        return "{}:{:02}".format(*divmod(round(value.total_seconds() / 60), 60))
+    return tidy(str(value))
+
+
+def _workbook_table(raw: bytes, path: Path, options: Options) -> Table:
+    # Imported here because it takes longer to load than most files take to read.
+    import openpyxl
+
+    with parsed_as("xlsx", path), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", module="openpyxl")
+        results, formulas = (
+            openpyxl.load_workbook(io.BytesIO(raw), read_only=True, data_only=data_only)
+            for data_only in (True, False)
+        )
+        names = [sheet.title for sheet in results.worksheets]
+        if options.sheet is not None and options.sheet not in names:
+            raise InputError(f"{path}: sheet={options.sheet!r} is none of {listing(names, 20)}")
+        sheets = {
+            name: _sheet_rows(results[name], formulas[name])
+            for name in (names if options.sheet is None else [options.sheet])
+        }
+    with_data = [name for name, rows in sheets.items() if _holds_data(rows)] or list(sheets)[:1]
+    if len(with_data) > 1:
+        raise InputError(
+            f"{path} has data on sheets {listing(with_data, 20)}; pick one with sheet="
+        )
+    return framed(sheets[with_data[0]], f"{path}, sheet {with_data[0]!r}", options.header)
+
+
+def _sheet_rows(results: Any, formulas: Any) -> list[Row]:
+    # Some programs declare a smaller extent than the sheet has.
+    results.reset_dimensions()
+    formulas.reset_dimensions()
+    rows = [
+        tuple(map(_result, shown, typed))
+        for shown, typed in zip(results.rows, formulas.rows, strict=True)
+    ]
+    width = max(map(len, rows), default=0)
+    return [(line, row + ("",) * (width - len(row))) for line, row in enumerate(rows, 1)]
+
+
+def _result(shown: Any, typed: Any) -> Cell:
+    """Give a cell's value. A formula that was never calculated must not pass for a gap."""
+    uncalculated = shown.value is None and typed.data_type == "f" and shown.data_type != "str"
+    return _cell(typed.value if uncalculated else shown.value)
+
+
+def _holds_data(rows: list[Row]) -> bool:
+    return any(sum(map(is_datum, cells)) > 1 for _, cells in rows[:_LINES_SAMPLED])
+
+
+def _parquet_table(raw: bytes, path: Path) -> Table:
+    with parsed_as("Parquet", path):
+        frame = pd.read_parquet(io.BytesIO(raw))
+        if frame.index.names != [None]:
+            frame = frame.reset_index()
+        elif not frame.index.equals(pd.RangeIndex(len(frame))):
+            frame = frame.reset_index(names="")
+        columns = []
+        for _, column in frame.items():
+            codes, uniques = pd.factorize(column, use_na_sentinel=False)
+            columns.append(np.array([_cell(value) for value in uniques], dtype=object)[codes])
+    if frame.empty:
+        raise InputError(f"{path} has no rows")
+    names = tuple(tidy(str(name)) for name in frame.columns)
+    return Table(str(path), names, np.stack(columns, axis=1), np.arange(1, len(frame) + 1))

@@ -1,0 +1,321 @@
+"""The two public readers."""
+
+import os
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ..errors import InputError, listing, warn
+from ..observations import observations
+from ..sites import checked_sites, joined_sites, labelled_sites
+from ..timeline import label
+from ..times import checked_times
+from .files import content
+from .formats import read_table
+from .netcdf import is_netcdf, netcdf_records
+from .numbers import decimal_mark
+from .options import Options, as_texts
+from .places import indexed_like, matched_ids, numeric_columns, row_ids, site_rows
+from .records import Records, refuse_repeats, table_records
+from .roles import find_site_roles
+
+type File = str | os.PathLike[str]
+type Files = File | Sequence[File]
+type Names = str | Sequence[str] | None
+type Codes = str | float | Sequence[str | float] | None
+
+SITE_FILE_HINT = " (an option of read_sites, whose result can be passed as sites)"
+_PACKED = (".gz", ".bz2", ".xz", ".zip")
+
+
+def read_observations(
+    path: Files | Mapping[str, Files],
+    sites: File | pd.DataFrame | None = None,
+    *,
+    value: Names = None,
+    time: Names = None,
+    site: str | None = None,
+    ignore: Names = None,
+    missing: Codes = None,
+    trace: Codes = None,
+    scale: float | None = None,
+    units: str | None = None,
+    keep_flagged: bool = False,
+    dayfirst: bool | None = None,
+    date_format: str | None = None,
+    decimal: str | None = None,
+    separator: str | None = None,
+    encoding: str | None = None,
+    header: int | None = None,
+    sheet: str | None = None,
+) -> xr.DataArray:
+    """Read observations from delimited text, xlsx, Parquet, netCDF or GHCN-Daily `.dly`.
+
+    A table may be wide (a column per site, or per time), long (a row per site and time) or a
+    snapshot (a row per site). Its layout and spelling are detected; where it could mean two
+    things, the error names the option that settles it.
+
+    Parameters
+    ----------
+    path : path, list of paths, or dict of either by variable
+        The files of a list, such as one per station or per year, are joined.
+    sites : path or DataFrame, optional
+        The table of stations, unless the coordinates are in `path`. To set other options than
+        `encoding` and `missing` for it, pass the result of `read_sites`.
+    value : str or list of str, optional
+        The column or variable to read, where there are several. A list gives a `variable`
+        dimension.
+    time : str or list of str, optional
+        The column of times; or date and hour; or year, month, day, hour and minute.
+    site : str, optional
+        The column of site ids.
+    ignore : str or list of str, optional
+        Columns or sites to leave out.
+    missing : number, str or list, optional
+        Codes for a missing record, besides an empty cell, NA, N/A, NaN, None and null.
+    trace : number, str or list, optional
+        Marks for a trace of rain, which is read as 0.
+    scale : float, optional
+        Multiplies the values, in place of any factor that the file states: 0.1 for tenths.
+    units : str, optional
+        The unit after scaling, for labels.
+    keep_flagged : bool
+        Keep the records that GHCN-Daily or ECA&D flag as suspect.
+    dayfirst : bool, optional
+        Whether 01/02/2024 is in February.
+    date_format : str, optional
+        A `strptime` pattern; `"excel"`, `"excel1904"` or `"unix"` for counts of days or seconds;
+        or `"number"` for plain integers.
+    decimal : {".", ","}, optional
+    separator : str, optional
+    encoding : str, optional
+        The code page of files that are not UTF-8 or UTF-16, such as `"cp1251"`.
+    header : int, optional
+        The line of the column names, counted from 1.
+    sheet : str, optional
+        The name of a workbook's sheet.
+
+    Returns
+    -------
+    DataArray
+        As from `observations`.
+    """
+    options = Options(
+        value=as_texts(value),
+        time=as_texts(time),
+        site=site,
+        ignore=as_texts(ignore),
+        missing=as_texts(missing),
+        trace=as_texts(trace),
+        scale=scale,
+        keep_flagged=keep_flagged,
+        dayfirst=dayfirst,
+        date_format=date_format,
+        decimal=decimal,
+        separator=separator,
+        encoding=encoding,
+        header=header,
+        sheet=sheet,
+    )
+    stations = _stations(sites, options)
+    known = pd.Index([] if stations is None else stations.index, dtype=str)
+    by_variable = isinstance(path, Mapping)
+    records = (
+        _by_variable(path, options, known)
+        if isinstance(path, Mapping)
+        else _joined(path, options, known)
+    )
+    with _naming(path):
+        values, stations = _paired(records, stations, options)
+        for name, frame in values.items():
+            frame.attrs.update({"name": name} | ({"units": units} if units else {}))
+        stacked = by_variable or np.ndim(value) > 0
+        return observations(values if stacked else values.popitem()[1], stations)
+
+
+def read_sites(
+    path: File,
+    *,
+    site: str | None = None,
+    ignore: Names = None,
+    missing: Codes = None,
+    decimal: str | None = None,
+    separator: str | None = None,
+    encoding: str | None = None,
+    header: int | None = None,
+    sheet: str | None = None,
+) -> pd.DataFrame:
+    """Read a table of stations or targets, with columns `lon` and `lat`, or `x` and `y`.
+
+    The options are those of `read_observations`.
+
+    Returns
+    -------
+    DataFrame
+        Indexed by text ids, which count from 0 if the file has none. Other columns are covariates.
+    """
+    options = Options(
+        site=site,
+        ignore=as_texts(ignore),
+        missing=as_texts(missing),
+        decimal=decimal,
+        separator=separator,
+        encoding=encoding,
+        header=header,
+        sheet=sheet,
+    )
+    table = _site_file(_path(path), options)
+    with _naming(path):
+        return checked_sites(table)
+
+
+@contextmanager
+def _naming(path: object) -> Iterator[None]:
+    """Add the file's name to errors from code that never saw the file."""
+    try:
+        yield
+    except InputError as error:
+        name = path if isinstance(path, str | os.PathLike) else "the files"
+        raise InputError(f"{name}: {error}") from None
+
+
+def _path(path: object) -> Path:
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(
+            f"expected the path of a file, got {type(path).__name__}; "
+            "for data in memory use observations(values, sites)"
+        )
+    return Path(os.path.expanduser(path))
+
+
+def _site_file(path: Path, options: Options) -> pd.DataFrame:
+    table = read_table(content(path), path, options)
+    roles = find_site_roles(table, options)
+    numeric = [*roles.axes.values(), *numeric_columns(table, roles.others)]
+    decimal = decimal_mark(table, numeric, options.decimal)
+    numbered = np.arange(len(table.cells)).astype(str).astype(object)
+    ids = numbered if roles.site is None else row_ids(table, roles.site)
+    refuse_repeats(table, pd.Index(ids), lambda row: f"site {ids[row]!r}")
+    return site_rows(table, roles, ids, roles.others, decimal, options.missing)
+
+
+def _stations(sites: File | pd.DataFrame | None, options: Options) -> pd.DataFrame | None:
+    if sites is None:
+        return None
+    if not isinstance(sites, str | os.PathLike):
+        return labelled_sites(sites)
+    try:
+        return _site_file(_path(sites), Options(encoding=options.encoding, missing=options.missing))
+    except InputError as error:
+        if not re.search(r"\b(site|ignore|decimal|separator|header|sheet)=", str(error)):
+            raise
+        raise InputError(f"{error}{SITE_FILE_HINT}") from None
+
+
+def _file_records(path: Path, options: Options, known: pd.Index) -> Records:
+    raw = content(path)
+    if is_netcdf(raw):
+        return netcdf_records(raw, path, options)
+    stem = Path(path.stem).stem if path.suffix.lower() in _PACKED else path.stem
+    return table_records(read_table(raw, path, options), stem, options, known)
+
+
+def _joined(files: Files, options: Options, known: pd.Index) -> Records:
+    """Read files that hold the same variables for different sites or times."""
+    paths = [_path(file) for file in (files if isinstance(files, list | tuple) else [files])]
+    if not paths:
+        raise InputError("the list of files is empty")
+    parts = [_file_records(path, options, known) for path in paths]
+    # A wide table's variable is named after its file, so only a column's name can disagree.
+    named = [part for part in parts if not part.named_by_file]
+    if len({tuple(map(str.casefold, part.values)) for part in named}) > 1:
+        found = dict.fromkeys(name for part in named for name in part.values)
+        raise InputError(f"the files hold different variables, {listing(found)}; set value=")
+    frames = zip(*(part.values.values() for part in parts), strict=True)
+    values = {
+        name: _merged(each, paths) for name, each in zip(parts[0].values, frames, strict=True)
+    }
+    return Records(values, _merged_sites(parts))
+
+
+def _merged(frames: Sequence[pd.DataFrame], paths: list[Path]) -> pd.DataFrame:
+    if len(frames) == 1:
+        return frames[0]
+    kinds = {
+        (f.attrs.get("units", "no unit"), "dates" if f.index.dtype.kind == "M" else "numbers")
+        for f in frames
+    }
+    if len(kinds) > 1:
+        raise InputError(
+            f"the files differ in their units or times: {listing(map(' by '.join, sorted(kinds)))}"
+        )
+    own_times = [checked_times(frame.index) for frame in frames]
+    times = np.unique(np.concatenate(own_times))
+    ids = pd.Index(np.concatenate([frame.columns for frame in frames])).unique()
+    values = np.full((len(times), len(ids)), np.nan)
+    for frame, own, path in zip(frames, own_times, paths, strict=True):
+        block = np.ix_(times.searchsorted(own), ids.get_indexer(frame.columns))
+        old, new = values[block], frame.to_numpy()
+        for row, column in np.argwhere(np.abs(old - new) > 0)[:1]:
+            raise InputError(
+                f"{path}: site {frame.columns[column]!r} has {new[row, column]:g} at time "
+                f"{label(own[row])}, but {old[row, column]:g} in an earlier file. "
+                "For different variables, pass a dict of files by variable"
+            )
+        values[block] = np.where(np.isnan(new), old, new)
+    merged = pd.DataFrame(values, times, ids)
+    merged.attrs = frames[0].attrs
+    return merged
+
+
+def _merged_sites(parts: Sequence[Records]) -> pd.DataFrame | None:
+    tables = [labelled_sites(part.sites) for part in parts if part.sites is not None]
+    return joined_sites(tables) if tables else None
+
+
+def _by_variable(paths: Mapping[str, Files], options: Options, known: pd.Index) -> Records:
+    if len(options.value) not in (0, 1, len(paths)):
+        raise InputError(f"value must name one column, or one for each of {listing(paths)}")
+    parts = {}
+    for index, (name, files) in enumerate(paths.items()):
+        value = options.value[index : index + 1] if len(options.value) > 1 else options.value
+        parts[str(name)] = _joined(files, replace(options, value=value), known)
+    values = {name: next(iter(part.values.values())) for name, part in parts.items()}
+    return Records(values, _merged_sites(list(parts.values())))
+
+
+def _paired(
+    records: Records, stations: pd.DataFrame | None, options: Options
+) -> tuple[dict[str, pd.DataFrame], pd.DataFrame]:
+    """Give the records and the table of sites, with the same ids for the same sites."""
+    values = {
+        name: frame.drop(columns=list(options.ignore), errors="ignore")
+        for name, frame in records.values.items()
+    }
+    ids = pd.Index([site for frame in values.values() for site in frame.columns]).unique()
+    if stations is None:
+        if records.sites is None:
+            raise InputError(
+                f"found no coordinates for sites {listing(ids)}; "
+                "give a table of their ids with 'lon' and 'lat', or 'x' and 'y', as sites="
+            )
+        return values, records.sites
+    stations = indexed_like(stations, ids)
+    spelling = dict(zip(ids, matched_ids(ids, stations.index), strict=True))
+    absent = [site for site, matched in spelling.items() if matched not in stations.index]
+    if absent:
+        raise InputError(
+            f"{listing(absent)} have values but are not in the table of sites, whose ids are "
+            f"{listing(stations.index)}; add them, or leave them out with ignore=. "
+            "If they are not sites, name the file's columns with site=, time= and value="
+        )
+    unused = stations.index.difference([*spelling.values(), *options.ignore], sort=False)
+    if len(unused):
+        warn(f"sites {listing(unused)} are in the table of sites but not among the records")
+    return {name: frame.rename(columns=spelling) for name, frame in values.items()}, stations

@@ -1,0 +1,281 @@
+"""A table's records by time and site, whichever way the table is laid out."""
+
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from ..errors import listing, warn
+from ..sites import plain_name
+from ..timeline import label
+from . import agencies, headings
+from .dates import looks_like_date, read_times
+from .numbers import decimal_mark, holds_numbers, is_blank, read_numbers, scaled
+from .options import Options
+from .places import row_ids, site_rows
+from .roles import Roles, find_roles, row_times
+from .table import Table
+
+_PLACE_ROWS = ("lon", "long", "longitude", "lat", "latitude", "x", "y", *headings.ELEVATION)
+
+
+@dataclass(frozen=True)
+class Records:
+    """What one file holds: a table (time, site) for each variable, and perhaps the sites."""
+
+    values: dict[str, pd.DataFrame]
+    sites: pd.DataFrame | None
+    named_by_file: bool = False
+
+
+def table_records(table: Table, stem: str, options: Options, known: pd.Index) -> Records:
+    """Read a table. `stem` names what it leaves unnamed, and `known` are the sites on record."""
+    roles = find_roles(table, options, set(known))
+    by_rows = roles.site is not None or bool(roles.axes)
+    dated = [k for k in roles.others if _is_time_heading(table.names[k])]
+    if by_rows and dated and not roles.time and not options.value:
+        return _times_across(table, roles, dated, stem, options, known)
+    if not by_rows and not roles.time:
+        if table.names[0] in known or len(table.names) < 2:
+            raise table.error(
+                f"found no column of times or sites among {listing(table.names)}; "
+                "name it with time= or site=, or set separator= or header="
+            )
+        roles = replace(roles, time=[0], others=[k for k in roles.others if k])
+    if by_rows or options.value:
+        return _long(table, roles, stem, options, known)
+    return _wide(table, roles, stem, options, known)
+
+
+def _is_time_heading(name: str) -> bool:
+    return looks_like_date(name) or bool(re.fullmatch(r"(1[6-9]|2[01])\d\d", name))
+
+
+def _frame(values: np.ndarray, times: Sequence, ids: Sequence, units: str) -> pd.DataFrame:
+    frame = pd.DataFrame(values, index=times, columns=pd.Index(ids, dtype=str))
+    frame.attrs.update({"units": units} if units else {})
+    return frame
+
+
+def refuse_repeats(
+    table: Table, keys: pd.Index, describe: Callable[[int], str], advice: str = ""
+) -> None:
+    if keys.has_duplicates:
+        row = int(np.argmax(keys.duplicated()))
+        first = np.argmax(keys.isin([keys[row]]))
+        raise table.error(f"{describe(row)} is also on line {table.lines[first]}{advice}", row)
+
+
+def _wide(table: Table, roles: Roles, stem: str, options: Options, known: pd.Index) -> Records:
+    """A row per time and a column per site, perhaps under rows of coordinates."""
+    columns = _site_columns(table, roles.others, known)
+    ids = [table.names[k] for k in columns]
+    if (repeated := pd.Index(ids).duplicated()).any():
+        raise table.error(f"more than one column is named {listing(np.array(ids)[repeated])}")
+    decimal = decimal_mark(table, columns, options.decimal)
+    labels = [plain_name(text) for text in table.texts(roles.time[0])[:8]]
+    count = next((row for row, text in enumerate(labels) if text not in _PLACE_ROWS), 0)
+    places = read_numbers(
+        table.rows(np.arange(count)),
+        columns,
+        decimal,
+        lambda row, k: f"{labels[row]} of site {table.names[k]!r}",
+    )
+    table = table.rows(np.arange(count, len(table.cells)))
+    times = row_times(table, roles.time, options)
+    refuse_repeats(table, pd.Index(times), lambda row: f"the time {label(times[row])}")
+    values = read_numbers(
+        table,
+        columns,
+        decimal,
+        lambda row, k: f"site {table.names[k]!r} at time {label(times[row])}",
+        options.missing + agencies.missing_codes(table),
+        options.trace,
+    )
+    units = {table.units[k] for k in columns} if table.units else {""}
+    if len(units - {""}) > 1:
+        raise table.error(f"the sites have different units, {listing(sorted(units - {''}))}")
+    frame = _frame(
+        scaled(values, options.scale or 1.0), times, ids, "" if options.scale else max(units)
+    )
+    sites = pd.DataFrame(places.T, ids, labels[:count]) if count else None
+    return Records({stem: frame}, sites, named_by_file=True)
+
+
+def _site_columns(table: Table, columns: list[int], known: pd.Index) -> list[int]:
+    """Leave out columns of remarks: those with no number, under a heading that is no known site."""
+    folded = {site.casefold() for site in known}
+    remarks = [
+        k
+        for k in columns
+        if table.names[k].casefold() not in folded
+        and not holds_numbers(table, k)
+        and not all(map(is_blank, table.cells[:, k]))
+    ]
+    if remarks:
+        warn(f"{table.source}: left out the text in {listing(table.names[k] for k in remarks)}")
+    # A table that pandas or R wrote may begin with its row numbers.
+    kept = [k for k in columns if k not in remarks and table.names[k]]
+    if not kept:
+        raise table.error(f"none of the columns {listing(table.names)} holds a site's numbers")
+    return kept
+
+
+def _times_across(
+    table: Table, roles: Roles, columns: list[int], stem: str, options: Options, known: pd.Index
+) -> Records:
+    """A row per site and a column per time."""
+    others = [k for k in roles.others if k not in columns]
+    if odd := [table.names[k] for k in others if re.match(r"\d+[-/.]\d", table.names[k])]:
+        raise table.error(f"the headings {listing(odd)} are not valid dates")
+    names = np.array([table.names[k] for k in columns], dtype=object)
+    times = read_times(names, options, lambda message, _: table.error(message))
+    decimal = decimal_mark(table, [*columns, *roles.axes.values()], options.decimal)
+    ids = _ids(table, roles, stem, dated=False)
+    refuse_repeats(table, pd.Index(ids), lambda row: f"site {ids[row]!r}")
+    values = read_numbers(
+        table,
+        columns,
+        decimal,
+        lambda row, k: f"site {ids[row]!r} at time {table.names[k]}",
+        options.missing + agencies.missing_codes(table),
+        options.trace,
+    )
+    frame = _frame(scaled(values.T, options.scale or 1.0), times, ids, "")
+    sites = _own_sites(table, roles, ids, others, decimal, options, known)
+    return Records({stem: frame}, sites, named_by_file=True)
+
+
+def _ids(table: Table, roles: Roles, stem: str, dated: bool) -> np.ndarray:
+    """Give each row's site. Without ids, places are numbered from 0, or the file is one site."""
+    if roles.site is not None:
+        return row_ids(table, roles.site)
+    if not roles.axes:
+        return np.full(len(table.cells), stem, dtype=object)
+    places = pd.MultiIndex.from_arrays([table.texts(k) for k in roles.axes.values()])
+    numbers = pd.factorize(places)[0] if dated else np.arange(len(places))
+    return numbers.astype(str).astype(object)
+
+
+def _long(table: Table, roles: Roles, stem: str, options: Options, known: pd.Index) -> Records:
+    """A row per site and time, or per site for a snapshot."""
+    variables = _variables(table, roles, options)
+    columns = sorted({column for column, _ in variables.values()})
+    decimal = decimal_mark(table, [*columns, *roles.axes.values()], options.decimal)
+    ids = _ids(table, roles, stem, dated=bool(roles.time))
+    times = row_times(table, roles.time, options) if roles.time else np.zeros(len(ids), int)
+    values = {
+        name: _pivoted(table.rows(rows), column, name, ids[rows], times[rows], decimal, options)
+        for name, (column, rows) in variables.items()
+    }
+    others = [k for k in roles.others if k not in columns and not headings.is_flag(table.names[k])]
+    return Records(values, _own_sites(table, roles, ids, others, decimal, options, known))
+
+
+def _variables(table: Table, roles: Roles, options: Options) -> dict[str, tuple[int, np.ndarray]]:
+    """Give the column and the rows of each variable that is asked for, or of the only one."""
+    names = [name if k in roles.others else "" for k, name in enumerate(table.names)]
+    elements, plain = (headings.matching(names, h) for h in (headings.ELEMENT, headings.VALUE))
+    every_row = np.ones(len(table.cells), bool)
+    if elements and plain:
+        return _elements(table, elements[0], plain[0], options)
+    if options.value:
+        columns = [table.column(name, "value") for name in options.value]
+    else:
+        columns = plain or [k for k in roles.others if _may_hold_values(table, k)]
+        if len(columns) != 1:
+            choices = [table.names[k] for k in columns] or table.names
+            raise table.error(f"name the column of values with value=, from {listing(choices, 50)}")
+    return {table.names[k]: (k, every_row) for k in columns}
+
+
+def _elements(
+    table: Table, element: int, column: int, options: Options
+) -> dict[str, tuple[int, np.ndarray]]:
+    """Pick variables from a table that names one in each row."""
+    kinds = table.texts(element)
+    spelling = {kind.casefold(): kind for kind in pd.unique(kinds)}
+    wanted = [name.casefold() for name in options.value] or list(spelling)
+    if not set(wanted) <= set(spelling) or (len(wanted) > 1 and not options.value):
+        raise table.error(f"name the variable with value=, from {listing(spelling.values(), 50)}")
+    if "prcp" in wanted and "mdpr" in spelling:
+        warn(f"{table.source}: PRCP leaves out the totals over several days, which are in MDPR")
+    return {spelling[name]: (column, kinds == spelling[name]) for name in wanted}
+
+
+def _may_hold_values(table: Table, column: int) -> bool:
+    name = table.names[column]
+    describes = plain_name(name) in (*headings.ELEVATION, "souid", "")
+    qualifies = headings.is_flag(name) or column in agencies.period_columns(table)
+    return not (describes or qualifies or headings.is_known(name)) and holds_numbers(table, column)
+
+
+def _pivoted(
+    table: Table,
+    column: int,
+    name: str,
+    ids: np.ndarray,
+    times: np.ndarray,
+    decimal: str,
+    options: Options,
+) -> pd.DataFrame:
+    def describe(row: int, _: int = 0) -> str:
+        when = f" at time {label(times[row])}" if times.any() else ""
+        return f"{name} of site {ids[row]!r}{when}"
+
+    def without(dropped: np.ndarray, reason: str) -> np.ndarray:
+        rows = np.flatnonzero(dropped & ~np.isnan(values))
+        if len(rows):
+            warn(
+                f"{table.source}: left out {len(rows)} records, first {describe(rows[0])}: {reason}"
+            )
+        return np.where(dropped, np.nan, values)
+
+    (rows, all_times), (sites, all_ids) = pd.factorize(times), pd.factorize(ids)
+    advice = "" if times.any() else "; if the rows have times, name their column with time="
+    refuse_repeats(table, pd.Index(rows * len(all_ids) + sites), describe, advice)
+    own = agencies.convention(table, column, name)
+    if own.scale is None and options.scale is None and agencies.usually_in_tenths(table):
+        raise table.error(
+            f"such files give {name} in tenths, but this one has no legend; set scale="
+        )
+    missing, trace = own.missing + options.missing, own.trace + options.trace
+    values = read_numbers(table, [column], decimal, describe, missing, trace)[:, 0]
+    if not options.keep_flagged:
+        values = without(agencies.flagged(table, column), "flagged; keep_flagged=True keeps them")
+    values = without(agencies.accumulated(table, ids, times), "part of a total over several days")
+    grid = np.full((len(all_times), len(all_ids)), np.nan)
+    grid[rows, sites] = scaled(values, options.scale or own.scale or 1.0)
+    return _frame(grid, all_times, all_ids, own.units if options.scale in (None, own.scale) else "")
+
+
+def _own_sites(
+    table: Table,
+    roles: Roles,
+    ids: np.ndarray,
+    others: list[int],
+    decimal: str,
+    options: Options,
+    known: pd.Index,
+) -> pd.DataFrame | None:
+    """Give the sites that the table places, with the columns that never change at a site."""
+    if len(known):
+        return None
+    if not roles.axes:
+        return agencies.sites_in_notes(table)
+    _, first, inverse = np.unique(pd.factorize(ids)[0], return_index=True, return_inverse=True)
+    places = site_rows(table, roles, ids, [], decimal, ())
+    usual = places.groupby(level=0, sort=False).first()
+    moved = (places.notna() & (places != usual.loc[ids])).any(axis=1).to_numpy()
+    if moved.any():
+        row = int(moved.argmax())
+        raise table.error(
+            f"site {ids[row]!r} is at {places.iloc[row].tolist()}, but was at "
+            f"{usual.loc[ids[row]].tolist()}; give one place for each site with sites=",
+            row,
+        )
+    fixed = [k for k in others if (table.cells[:, k] == table.cells[first[inverse], k]).all()]
+    sites = site_rows(table.rows(first), roles, ids[first], fixed, decimal, options.missing)
+    return sites.assign(**usual)
