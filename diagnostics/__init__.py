@@ -1,0 +1,49 @@
+"""Estimators of dependence between pairs of sites, to look at before and after fitting.
+
+Each takes observations and gives a tidy table with one row per pair: `site_a`, `site_b`, with
+several variables also `variable_a` and `variable_b`, `distance`, `bearing`, `estimate`, `stderr`
+where there is one, and `records`, the number of times that both have.
+"""
+
+from .binning import bin_by_distance
+from .concordance import kendall_tau, spearman_rho
+from .exceedances import chi, chi_bar, cross_extremogram, extremogram
+from .exchangeability import asymmetry
+from .gev_madogram import gev_extremal_coefficient
+from .hill import eta, extreme_variogram, hill_extremogram
+from .madogram_variance import lambda_madogram_variance
+from .madograms import (
+    extremal_coefficient,
+    f_lambda_madogram,
+    f_madogram,
+    lambda_madogram,
+    pickands,
+)
+from .mixture import decision_criterion, mixture_coefficients, mixture_madogram
+from .tail_correlation import delta_table, tail_weighted
+
+__all__ = [
+    "asymmetry",
+    "bin_by_distance",
+    "chi",
+    "chi_bar",
+    "cross_extremogram",
+    "decision_criterion",
+    "delta_table",
+    "eta",
+    "extremal_coefficient",
+    "extreme_variogram",
+    "extremogram",
+    "f_lambda_madogram",
+    "f_madogram",
+    "gev_extremal_coefficient",
+    "hill_extremogram",
+    "kendall_tau",
+    "lambda_madogram",
+    "lambda_madogram_variance",
+    "mixture_coefficients",
+    "mixture_madogram",
+    "pickands",
+    "spearman_rho",
+    "tail_weighted",
+]
