@@ -53,7 +53,8 @@ def bin_by_distance(
     DataFrame
         `bin` numbers the classes. `distance` and `estimate` are means, weighted by the pairs'
         `records`, over the `pairs` that have an estimate; `spread` is their standard deviation.
-        Pairs share their weather, so that is no basis for a standard error.
+        Pairs share their weather, so that is no basis for a standard error: `stderr` is kept
+        only for a class of one pair.
     """
     absent = [name for name in ("distance", "estimate", "records") if name not in table]
     if absent:
@@ -68,4 +69,6 @@ def bin_by_distance(
     weights = values.notna().mul(table["records"], axis=0)
     binned = (values * weights).groupby(groups).sum() / weights.groupby(groups).sum()
     estimates = table["estimate"].groupby(groups)
+    if "stderr" in table:
+        binned["stderr"] = table["stderr"].groupby(groups).first().where(estimates.size() == 1)
     return binned.assign(spread=estimates.std(), pairs=estimates.size()).reset_index()

@@ -15,6 +15,8 @@ from .pairing import Measured, Pairing
 _FITTED_POWERS = np.array([1.0, 3.0])
 _JUDGED_POWER = 1.5
 _STEP = 1e-6
+# A squared misfit below this is the solver's error, not the data's.
+_EXACT = 1e-13
 
 
 def _madogram(
@@ -87,32 +89,55 @@ def _profile(
     return (residual(theta) ** 2).sum(axis=0), theta
 
 
-def fit_coefficients(mixing: float, madograms: np.ndarray, level: np.ndarray) -> np.ndarray:
-    """Fit (theta_x, theta_y) in [1, 2]^2 to madograms (power, pair), all pairs at once.
+def _local_fits(
+    mixing: float, madograms: np.ndarray, level: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Give the pair, the misfit and the thetas of every local minimum, for all pairs at once.
 
-    The misfit is a long, nearly flat valley with minima at either end, so it is searched along its
-    floor. Writing the position there as a sine makes every best grid point a bracket.
+    The misfit is a long, nearly flat valley, so it is searched along its floor. Writing the
+    position there as a sine makes a dip at either end of the grid a bracket too.
     """
 
     def misfit(angle: np.ndarray, *pairs: np.ndarray) -> np.ndarray:
         return _profile(mixing, angle, *pairs)[0]
 
-    known = np.isfinite(madograms).all(axis=0)
-    pairs = (*madograms[:, known], level[known])
-    angles, spacing = np.linspace(-np.pi / 2, np.pi / 2, 7, retstep=True)
-    coarse = [misfit(np.full(known.sum(), angle), *pairs) for angle in angles]
-    start = angles[np.argmin(coarse, axis=0)]
+    columns = np.vstack([madograms, level])
+    angles, spacing = np.linspace(-np.pi / 2, np.pi / 2, 17, retstep=True)
+    coarse = np.array([misfit(np.full(len(level), angle), *columns) for angle in angles])
+    rise = np.diff(coarse, axis=0, prepend=np.inf, append=np.inf)
+    dip, pair = np.nonzero((rise[:-1] < 0) & (rise[1:] >= 0))
+    start, pairs = angles[dip], tuple(columns[:, pair])
     found = find_minimum(
         misfit, (start - spacing, start, start + spacing), args=pairs, tolerances={"xatol": 1e-5}
     )
-    theta = np.full(madograms.shape, np.nan)
-    theta[:, known] = _profile(mixing, np.where(found.success, found.x, start), *pairs)[1]
-    return theta
+    return pair, *_profile(mixing, np.where(found.success, found.x, start), *pairs)
+
+
+def fit_coefficients(
+    mixing: float, madograms: np.ndarray, level: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Fit (theta_x, theta_y) in [1, 2]^2 to madograms (power, pair): fitted powers, then judged.
+
+    The two equations often have two exact solutions. The one nearer to the judged madogram comes
+    first; the other is NaN where there is none.
+    """
+    known = np.flatnonzero(np.isfinite(madograms).all(axis=0))
+    index, misfit, theta = _local_fits(mixing, madograms[:2, known], level[known])
+    pair = known[index]
+    miss = np.abs(
+        _madogram(mixing, _JUDGED_POWER, theta[0], theta[1], level[pair]) - madograms[2, pair]
+    )
+    order = np.lexsort([miss, np.maximum(misfit, _EXACT), pair])
+    leads = np.diff(pair[order], prepend=-1) > 0
+    chosen, rivals = order[leads], order[~leads & (misfit[order] <= _EXACT)]
+    best, other = np.full((2, 2, len(level)), np.nan)
+    best[:, pair[chosen]], other[:, pair[rivals]] = theta[:, chosen], theta[:, rivals]
+    return best, other
 
 
 def criterion(mixing: float, madograms: np.ndarray, level: np.ndarray) -> float:
     """Give DC(a) from madograms (power, pair): the fitted powers, then the judged one."""
-    theta_x, theta_y = fit_coefficients(mixing, madograms[:2], level)
+    theta_x, theta_y = fit_coefficients(mixing, madograms, level)[0]
     implied = _madogram(mixing, _JUDGED_POWER, theta_x, theta_y, level)
     return float(((madograms[2] / implied - 1) ** 2).sum())
 
@@ -129,6 +154,9 @@ def mixture_coefficients(
 ) -> pd.DataFrame:
     """Fit both extremal coefficients of a max-mixture to the madograms at powers 1 and 3.
 
+    Two different fits are often both exact. The madogram at power 1.5 chooses between them, and
+    with a few thousand records it chooses wrongly about one time in three.
+
     Parameters
     ----------
     data : observations
@@ -141,15 +169,17 @@ def mixture_coefficients(
     Returns
     -------
     DataFrame
-        One row per pair and `part`, with `estimate` and `censor`. The part "dependent" is theta_X
-        (NaN at a = 0), and "independent" is theta_Y (NaN at a = 1).
+        One row per pair and `part`, with `estimate`, `alternative` (the other exact fit, or NaN)
+        and `censor`. The part "dependent" is theta_X (NaN at a = 0), and "independent" is theta_Y
+        (NaN at a = 1).
     """
     mixing = arguments.number("mixing", mixing, 0, 1, closed=True)
     measured, madograms, level = _measure(Pairing(data, max_distance), censor)
-    theta = fit_coefficients(mixing, madograms[:2], level).T
+    best, other = fit_coefficients(mixing, madograms, level)
     return measured.table(
         {"part": ["dependent", "independent"]},
-        estimate=np.where([mixing > 0, mixing < 1], theta, np.nan),
+        estimate=np.where([mixing > 0, mixing < 1], best.T, np.nan),
+        alternative=other.T,
         censor=level,
     )
 

@@ -37,10 +37,14 @@ def plain(text: object) -> str:
 
 
 def legend(ax: Axes) -> None:
-    """Add a legend that has each label once."""
+    """Add a legend that has each label once, in grey if it stands for several colours."""
     handles, labels = ax.get_legend_handles_labels()
     entries = dict(zip(labels, handles, strict=True))
-    ax.legend(entries.values(), entries, fontsize="small", framealpha=0.85, edgecolor="none")
+    box = ax.legend(entries.values(), entries, fontsize="small", framealpha=0.85, edgecolor="none")
+    for label, key in zip(entries, filter(None, box.legend_handles), strict=True):
+        key.set_alpha(max(entries[label].get_alpha() or 1, 0.3))
+        if labels.count(label) > 1:
+            key.set(color=GREY)
 
 
 def distance_unit(data: xr.DataArray) -> str:
@@ -56,13 +60,13 @@ def with_units(label: str, values: xr.DataArray) -> str:
 
 def one_variable(values: xr.DataArray, variable: str | None) -> xr.DataArray:
     """Select a variable, which may go unnamed if it is the only one."""
-    if "variable" not in values.dims:
+    if "variable" not in values.coords:
         return values
-    names = list(values["variable"].values)
+    names = list(np.atleast_1d(values["variable"].values))
     if variable is None and len(names) > 1:
         raise InputError(f"choose a variable: one of {listing(names)}")
     name = names[0] if variable is None else arguments.choice("variable", variable, names)
-    return values.sel(variable=name)
+    return values.sel(variable=name) if "variable" in values.dims else values
 
 
 def central_levels(prob: float) -> np.ndarray:

@@ -105,15 +105,22 @@ def _draw_band(ax: Axes, x: ArrayLike, quantiles: np.ndarray, colour: Any, label
     ax.plot(x, median, color=colour, linewidth=1.2)
 
 
+def _apart(distance: float, unit: str) -> str:
+    rounded = f"{float(f'{distance:.2g}'):g}" + (" km" if unit == "km" else "")
+    return f"about {rounded} apart" if distance else "same place"
+
+
 def _name(curve: pd.DataFrame, keys: list[str], unit: str) -> str:
     first = curve.iloc[0]
     words = {key: f"{key} {first[key]}" for key in keys if key != "variable_b"}
     if "variable_a" in keys:
         words["variable_a"] = " with ".join(dict.fromkeys(first[["variable_a", "variable_b"]]))
+    if "part" in keys:
+        words["part"] = f"{first['part']} part"
     if "direction" in keys:
         words["direction"] = f"{first['direction']:g}° from north"
     if "bin" in keys:
-        words["bin"] = f"about {float(f'{curve["distance"].mean():.3g}'):g} {unit}"
+        words["bin"] = _apart(curve["distance"].mean(), unit)
     return canvas.plain(", ".join(words.values()) or "Data, binned")
 
 
@@ -138,6 +145,8 @@ def dependence(
     **options: Any,
 ) -> Axes:
     """Plot a measure of dependence: each pair, the means over classes of distance, and a model.
+
+    A class of one pair has error bars, if the estimator gives a standard error.
 
     Parameters
     ----------
@@ -241,6 +250,9 @@ def _draw_means(
 ) -> None:
     line = "-" if joined else "none"
     ax.plot(curve[against], curve["estimate"], ls=line, mec="white", label=label, zorder=3, **style)
+    if "stderr" in curve and curve["stderr"].notna().any():
+        low, high = (curve["estimate"] + reach * curve["stderr"] for reach in (-2, 2))
+        ax.vlines(curve[against], low, high, style["color"], lw=1, label="±2 standard errors")
     if "gaussian" in curve and curve["gaussian"].notna().any():
         label = "Gaussian copula with the same ρ"
         ax.plot(curve[against], curve["gaussian"], "--", color=style["color"], label=label)

@@ -5,19 +5,55 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+from matplotlib.patheffects import withStroke
 
 from ...stations.errors import InputError
 from ...stations.observations import checked_observations
 from . import canvas
 from .layers import axis_names, pick
 
+# A variable with no value below 0, and this share of zeros, is drawn as rain.
+_DRY_SHARE = 0.1
+_MOST_AMOUNTS = 12
+# In inches: where an amount's centre may lie from its gauge, and the room it needs around that.
+_OFFSETS = np.array([[0.19, 0], [-0.19, 0], [0, 0.13], [0, -0.13]])
+_ROOM = np.array([0.17, 0.11])
+_MARKERS: dict[str, dict[str, Any]] = {
+    "Station": {"marker": "o", "color": "#7FCDBB"},
+    "Wet gauge": {"marker": "o", "color": "#2DA3C2"},
+    "Dry gauge": {"marker": "D", "color": "white"},
+    "No record": {"marker": "X", "color": "#BBBBBB"},
+}
+
+
+def _halo(width: float) -> list[withStroke]:
+    """Edge a dark mark with white, so that it shows on both ends of a colour scale."""
+    return [withStroke(linewidth=width, foreground="white", alpha=0.85)]
+
+
+def _inches(ax: Axes) -> np.ndarray:
+    return ax.get_position().size * ax.figure.bbox.size / ax.figure.dpi
+
+
+def _clear(spots: np.ndarray, taken: np.ndarray, room: np.ndarray) -> np.ndarray:
+    return (np.abs(spots[:, None] - taken) > room).any(axis=2).all(axis=1)
+
 
 class Gauges:
     """The stations on a map, and what they recorded at its time."""
 
-    def __init__(self, stations: xr.DataArray, layer: xr.DataArray, time: Any) -> None:
-        variable = layer["variable"].item() if "variable" in layer.coords else None
-        self.data = data = canvas.one_variable(checked_observations(stations), variable)
+    def __init__(
+        self,
+        stations: xr.DataArray,
+        layer: xr.DataArray,
+        time: Any,
+        variable: str | None,
+        *,
+        rain: bool = False,
+    ) -> None:
+        variable = layer["variable"].item() if "variable" in layer.coords else variable
+        data = canvas.one_variable(checked_observations(stations), variable)
         east, north = axis_names(layer)
         if not {east, north} <= set(data.coords):
             raise InputError(f"the map is in {east} and {north}, which the stations lack")
@@ -25,7 +61,9 @@ class Gauges:
         if east == "lon":
             centre = float(layer["lon"].median())
             self.x = centre + (self.x - centre + 180) % 360 - 180
-        self.is_rain = bool(data.min() == 0 and (data == 0).sum() > 1)
+        self.is_rain = rain or bool(
+            data.min() == 0 and (data == 0).sum() > _DRY_SHARE * data.count()
+        )
         time = layer["time"].values[()] if "time" in layer.coords else time
         dated = time is not None or (data.sizes["time"] == 1 and "period" not in layer.coords)
         self.values = pick(data, "time", time).values if dated else None
@@ -40,22 +78,56 @@ class Gauges:
 
     def draw(self, ax: Axes, layer: xr.DataArray, colours: dict[str, Any]) -> None:
         """Mark recording, dry and missing gauges differently."""
-        size = float(np.clip(2500 / len(self.x), 9, 42))
+        size = float(np.clip(90 * _inches(ax).prod() / len(self.x), 5, 48))
         values = np.ones(len(self.x)) if self.values is None else self.values
         missing, dry = np.isnan(values), (values == 0) & self.is_rain
         reporting, readings = ~missing & ~dry, self.readings(layer)
         filled = {"s": size / 3, "color": canvas.INK}
         if readings is not None:
             filled = {"s": size, "c": readings[reporting], **colours}
-        rim = {"edgecolors": "white", "linewidths": 0.9}
-        if readings is not None:
-            # A dark ring around the white rim shows on both ends of the colour scale.
-            ax.scatter(self.x[reporting], self.y[reporting], size * 1.55, canvas.INK, linewidths=0)
-        hollow = {"s": size / 2, "marker": "D", "color": "white", "edgecolors": canvas.INK}
+        line = np.sqrt(size) / 9
+        rim = {"edgecolors": canvas.INK, "linewidths": line, "path_effects": _halo(line + 1.3)}
         for chosen, label, style in (
-            (reporting, "Wet gauge" if dry.any() else "Station", filled | rim),
-            (dry, "Dry gauge", hollow | {"linewidths": 0.8}),
-            (missing, "No record", {"s": size / 2, "marker": "X", "color": canvas.GREY} | rim),
+            (missing, "No record", _MARKERS["No record"] | {"s": size * 0.6}),
+            (dry, "Dry gauge", _MARKERS["Dry gauge"] | {"s": size * 0.4}),
+            (reporting, "Wet gauge" if dry.any() else "Station", filled),
         ):
             if chosen.any():
-                ax.scatter(self.x[chosen], self.y[chosen], label=label, zorder=3, **style)
+                ax.scatter(self.x[chosen], self.y[chosen], label=label, zorder=3, **style, **rim)
+
+    def write_amounts(self, ax: Axes) -> None:
+        """Write the largest records beside their gauges, wherever there is room."""
+        if self.values is None:
+            return
+        size = _inches(ax)
+        places = ax.transLimits.transform(np.column_stack([self.x, self.y])) * size
+        written = np.empty((0, 2))
+        for gauge in np.argsort(-self.values)[: np.sum(self.values > 0)]:
+            spots = places[gauge] + _OFFSETS
+            free = ((spots > _ROOM) & (spots < size - _ROOM)).all(axis=1)
+            free &= _clear(spots, places, _ROOM) & _clear(spots, written, 2 * _ROOM)
+            if free.any() and len(written) < _MOST_AMOUNTS:
+                written = np.vstack([written, spots[free.argmax()]])
+                ax.annotate(
+                    f"{float(f'{self.values[gauge]:.3g}'):g}",
+                    (self.x[gauge], self.y[gauge]),
+                    xytext=tuple(72 * _OFFSETS[free.argmax()]),
+                    textcoords="offset points",
+                    ha="center",
+                    va="center_baseline",
+                    fontsize=8,
+                    color=canvas.INK,
+                    path_effects=_halo(2),
+                )
+
+
+def add_key(ax: Axes) -> None:
+    """Explain the stations' markers, at a size that can be read however many there are."""
+    drawn = ax.get_legend_handles_labels()[1]
+    handles = [
+        Line2D([], [], ls="none", ms=5.5, mec=canvas.INK, mew=0.7, label=label, **style)
+        for label, style in _MARKERS.items()
+        if label in drawn
+    ]
+    look = {"fontsize": "small", "framealpha": 0.85, "edgecolor": "none", "handletextpad": 0.1}
+    ax.legend(handles=handles, loc="best", **look)

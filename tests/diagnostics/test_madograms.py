@@ -131,21 +131,30 @@ def test_censored_mixture_madogram_is_the_area_under_the_diagonal():
 @pytest.mark.parametrize("mixing", [0.0, 0.05, 0.5, 0.95, 1.0])
 def test_least_squares_are_no_worse_than_scipys(mixing, level):
     rng = np.random.default_rng(1)
-    powers = np.array([1.0, 3.0])
+    powers = np.array([1.0, 3.0, 1.5])
     exact = diagnostics.mixture_madogram(
         0.5, powers[:, None], *rng.uniform(1, 2, (2, 12)), censor=level
     )
     noisy = exact * rng.normal(1, 0.03, exact.shape)
-    fitted = mixture.fit_coefficients(mixing, noisy, np.full(12, level))
+    fitted = mixture.fit_coefficients(mixing, noisy, np.full(12, level))[0]
     for theta, target in zip(fitted.T, noisy.T, strict=True):
 
         def residual(theta, target=target):
-            return 1e3 * (
-                diagnostics.mixture_madogram(mixing, powers, *theta, censor=level) - target
-            )
+            implied = diagnostics.mixture_madogram(mixing, powers, *theta, censor=level)
+            return 1e3 * (implied - target)[:2]
 
         best = least_squares(residual, [1.5, 1.5], bounds=(1, 2))
         assert (residual(theta) ** 2).sum() <= 2 * best.cost + 1e-7
+
+
+def test_of_two_exact_fits_the_true_one_comes_first():
+    powers, truth = np.array([[1], [3], [1.5]]), np.array([[1.3, 1.7], [1.6, 1.3]])
+    exact = diagnostics.mixture_madogram(0.5, powers, *truth)
+    best, other = mixture.fit_coefficients(0.5, exact, np.zeros(2))
+    np.testing.assert_allclose(best, truth, atol=1e-4)
+    assert (abs(other - truth) > 0.2).all()
+    implied = diagnostics.mixture_madogram(0.5, powers[:2], *other)
+    np.testing.assert_allclose(implied, exact[:2], atol=1e-6)
 
 
 @pytest.mark.parametrize("mixing", [0.25, 0.5, 0.75])

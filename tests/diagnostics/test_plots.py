@@ -49,6 +49,15 @@ def test_dependence_draws_the_binned_estimates_on_the_given_axes(data):
     assert len(labelled(given, "Pairs").get_offsets()) == 10
 
 
+def test_a_single_pair_has_its_error_bars(data):
+    pair, weights = data.isel(site=[0, 1]), [0.3, 0.5]
+    ax = plots.dependence(pair, "lambda_madogram", against="weight", weights=weights)
+    table = diagnostics.lambda_madogram(pair, weights)
+    ends = np.array(labelled(ax, "±2").get_segments())[..., 1]
+    np.testing.assert_allclose(ends.T, [table.estimate + k * table.stderr for k in (-2, 2)])
+    assert diagnostics.bin_by_distance(diagnostics.f_madogram(data), 1).stderr.isna().all()
+
+
 @pytest.mark.parametrize("rho, expected", [(0.8, 1), (0.5, 0)])
 def test_predictive_band_holds_the_data_of_the_right_model_only(data, rho, expected):
     part = data.isel(site=[3, 0, 1])
@@ -174,6 +183,31 @@ def test_rain_maps_draw_their_three_layers(rain):
     layers = (maps["mean"][1], maps["exceedance"][0, 1], maps["sd"][1])
     for ax, layer in zip(axes, layers, strict=True):
         np.testing.assert_array_equal(ax.collections[0].get_array(), layer)
+    assert [(text.get_text(), text.xy) for text in axes[0].texts] == [("9", (1, 59.5))]
+
+
+@pytest.mark.parametrize("east", [0.2, 1, 6])
+def test_maps_of_any_shape_stay_within_their_figure(rain, east):
+    maps = rain[0].isel(time=1).assign_coords(lon=rain[0]["lon"] * east)
+    for figure in (plots.rain_maps(maps)[0].figure, plots.field_map(maps).figure):
+        figure.draw_without_rendering()
+        drawn = figure.get_tightbbox()
+        assert (drawn.min >= 0).all() and (drawn.max <= figure.get_size_inches()).all()
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda maps: maps * 0,
+        lambda maps: maps.where(maps["lon"] > 1),
+        lambda maps: maps.stack(site=["lat", "lon"]).reset_index("site"),
+    ],
+    ids=["dry", "masked", "at sites"],
+)
+def test_rain_maps_of_unusual_predictions_start_their_scales_at_zero(rain, change):
+    axes = plots.rain_maps(change(rain[0]), rain[1], "2020-01-01")
+    axes[0].figure.canvas.draw()
+    assert [ax.collections[0].norm.vmin for ax in axes] == [0, 0, 0]
 
 
 @pytest.mark.parametrize(
@@ -184,6 +218,7 @@ def test_rain_maps_draw_their_three_layers(rain):
         (lambda maps: plots.field_map(maps, "median"), "what must be one of"),
         (lambda maps: plots.field_map(maps.isel(time=0), threshold=5), "has no threshold"),
         (lambda maps: plots.field_map(maps.isel(time=0), "quantiles", quantile=0.5), "'0.05'"),
+        (lambda maps: plots.field_map(maps.assign_coords(variable="a"), variable="b"), "got 'b'"),
         (lambda maps: plots.rain_maps(maps.sel(threshold=[5])), r"thresholds=\[0\]"),
     ],
 )
