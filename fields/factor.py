@@ -10,7 +10,7 @@ from ..likelihoods.factor.laws import EXPONENTIAL, Law
 from ..likelihoods.factor.loadings import factor_vectors, with_noise
 from ..likelihoods.factor.score_map import ScoreMap
 from ..stations.errors import InputError
-from ..stations.geometry import Points
+from ..stations.geometry import Lags, Points
 from .base import Field, LagFunction, Records, Sampler, square_root, stratified_normal
 from .factor_posterior import Replicate, draw_factors
 from .kriging import Kriging
@@ -96,6 +96,11 @@ class FactorField(Field):
         maps = [ScoreMap(loadings, self.law) for loadings in distinct]
         return [[maps[k] for k in row] for row in index.reshape(columns.shape[:2])]
 
+    def _correlation_by_draw(self, lags: Lags) -> np.ndarray:
+        """Repeat a fixed correlation, or all draws would fill a gap from one random number."""
+        values = self.correlation(lags)
+        return np.broadcast_to(values, (len(self._table), *values.shape[1:]))
+
     def _prior(self, shape: tuple[int, ...], rng: np.random.Generator) -> np.ndarray:
         return self.law.from_exponential(rng.standard_exponential(shape))
 
@@ -125,15 +130,14 @@ class FactorField(Field):
         self._check(points)
         scores = np.broadcast_to(records.scores, (len(self._table), *records.scores.shape[1:]))
         values = self._convert(ScoreMap.values, scores, points)
-        if (np.isfinite(values) == np.isnan(scores)).any():
+        if np.isinf(scores).any() or not np.isfinite(values[~np.isnan(scores)]).all():
             raise InputError("a record lies too far in the tail of its margin to condition on")
-        kriging = Kriging(self.correlation, points)
+        kriging = Kriging(self._correlation_by_draw, points)
         shifts = np.empty((*values.shape[:2], self._table.shape[2]))
         noise = np.full(values.shape, np.nan)
         patterns, group = np.unique(~np.isnan(values[0]), axis=0, return_inverse=True)
         for number, seen in enumerate(patterns):
             precision, variable = _precision_of(kriging, seen), points.variable[seen]
-            precision = np.broadcast_to(precision, (len(values), *precision.shape[1:]))
             for time in np.flatnonzero(group == number):
                 rng = np.random.default_rng([records.seeds[time], _FACTORS])
                 observed = Replicate(values[:, time, seen], precision, variable)

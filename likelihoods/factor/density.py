@@ -199,4 +199,4 @@ def _checked_latent(latent: Tensor, scores: Tensor, factors: int, noisy: bool) -
         for pair in zip(latent.type.shape, expected, strict=True)
     ):
         raise InputError(f"latent must have the shape {expected}; got {latent.type.shape}")
-    return pt.specify_shape(latent, (None, factors + scores.shape[1] * noisy))
+    return pt.specify_shape(latent, (None, factors + scores.shape[1] * int(noisy)))
