@@ -7,7 +7,6 @@ from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.interpolate import PchipInterpolator
 from scipy.special import roots_legendre
 
 from ..stations.errors import InputError
@@ -16,7 +15,6 @@ from . import arguments
 type Pickands = Callable[[np.ndarray], np.ndarray]
 
 _NODES, _WEIGHTS = roots_legendre(96)
-_COEFFICIENTS = np.linspace(1, 2, 81)
 
 
 def _slope(pickands: Pickands, weight: float) -> np.ndarray:
@@ -37,14 +35,11 @@ def _integral(
 
 
 def variance(pickands: Pickands, first: float, second: float) -> np.ndarray:
-    """Give the limit of T Var for mean |U^first - V^second| / 2.
-
-    `pickands` may put axes for several functions before that of its argument.
-    """
+    """Give the limit of T Var for mean |U^first - V^second| / 2."""
     if first == 0 or second == 0:
-        return np.zeros_like(pickands(np.array([0.5]))[..., 0])
+        return np.zeros(())
     lam, k = first / (first + second), first * second / (first + second)
-    a, slope = pickands(np.array([lam]))[..., 0], _slope(pickands, lam)
+    a, slope = pickands(np.array([lam]))[0], _slope(pickands, lam)
     kappa, zeta = a - lam * slope, a + (1 - lam) * slope
     f = (k / (a + k)) ** 2
     d1, d2 = 2 * (a + k) - (1 - lam), 2 * (a + k) - lam
@@ -60,19 +55,6 @@ def variance(pickands: Pickands, first: float, second: float) -> np.ndarray:
     )
     # Under strong dependence the terms cancel to rounding error.
     return np.maximum(total, 0)
-
-
-def _logistic(weight: np.ndarray) -> np.ndarray:
-    """Gumbel's Pickands functions, one for each of the tabulated extremal coefficients but 1."""
-    power = 1 / np.log2(_COEFFICIENTS[1:, None])
-    larger = np.maximum(weight, 1 - weight)
-    return larger * (1 + ((1 - larger) / larger) ** power) ** (1 / power)
-
-
-def logistic_sd(coefficient: np.ndarray, first: float, second: float) -> np.ndarray:
-    """Give sqrt(T Var) under the Gumbel copulas that have these extremal coefficients."""
-    table = np.append(0, np.sqrt(variance(_logistic, first, second)))
-    return PchipInterpolator(_COEFFICIENTS, table)(np.clip(coefficient, 1, 2))
 
 
 def lambda_madogram_variance(pickands: Pickands, weights: ArrayLike) -> np.ndarray:

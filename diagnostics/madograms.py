@@ -5,9 +5,10 @@ import pandas as pd
 import xarray as xr
 from numba import njit
 from numpy.typing import ArrayLike
+from scipy.special import xlogy
 
 from . import arguments
-from .madogram_variance import logistic_sd
+from .madogram_errors import standard_errors
 from .pairing import Measured, Pairing
 from .ranks import Ranks
 
@@ -45,9 +46,12 @@ def _moments(
     return means
 
 
-def moments(pairing: Pairing, exponents: np.ndarray, censor: float | None = None) -> Measured:
+def moments(
+    pairing: Pairing, exponents: np.ndarray, censor: float | None = None, *, stderr: bool = False
+) -> Measured:
     """Measure (pair, exponent pair, 4): the madogram, both means, and the censoring level.
 
+    With `stderr`, the madogram's standard error comes fifth.
     With a `censor`, even of 0, a pair is censored no lower than the end of its dry records.
     """
     if censor is not None:
@@ -63,26 +67,13 @@ def moments(pairing: Pairing, exponents: np.ndarray, censor: float | None = None
             level = np.maximum(ranks.dry_level.max(axis=0), censor)
         means = _moments(ranks.doubled, ranks.count, level, exponents, powers)
         means[level >= ranks.doubled.max(axis=2).min(axis=0) / (2 * ranks.count + 2)] = np.nan
-        return np.dstack([means, np.broadcast_to(level[:, None], means.shape[:2])])
+        columns = [means, np.broadcast_to(level[:, None], means.shape[:2])]
+        if stderr:
+            errors = standard_errors(ranks.doubled, ranks.count, level, exponents, powers)
+            columns.append(np.where(np.isnan(means[..., 0]), np.nan, errors))
+        return np.dstack(columns)
 
     return pairing.measure(statistic)
-
-
-def _with_f_madogram(weights: np.ndarray) -> np.ndarray:
-    """The lambda-madograms' exponents, then the F-madogram's, which sets their error bars."""
-    return np.vstack([np.column_stack([weights, 1 - weights]), [1, 1]])
-
-
-def _coefficient(madogram: np.ndarray) -> np.ndarray:
-    return (1 + 2 * madogram) / (1 - 2 * madogram)
-
-
-def _stderr(measured: Measured, exponents: np.ndarray) -> np.ndarray:
-    """Give the madograms' standard errors; the last exponents must be the F-madogram's."""
-    coefficient = _coefficient(measured.values[:, -1, 0])
-    sd = np.column_stack([logistic_sd(coefficient, *pair) for pair in exponents])
-    sd[measured.values[..., 3] > 0] = np.nan
-    return sd / np.sqrt(np.maximum(measured.count, 1))[:, None]
 
 
 def _corrected(values: np.ndarray, weights: np.ndarray) -> np.ndarray:
@@ -102,8 +93,8 @@ def _area(power: np.ndarray, floor: np.ndarray) -> np.ndarray:
 
 def _invert(
     madogram: np.ndarray, level: np.ndarray, first: ArrayLike, second: ArrayLike
-) -> np.ndarray:
-    """Find the Pickands function's value from a madogram that is censored at `level`.
+) -> tuple[np.ndarray, np.ndarray]:
+    """Find the Pickands function's value, and its slope in a madogram censored at `level`.
 
     For a max-stable pair max(U^m1, V^m2) has the distribution function w^(A/K), and the madogram
     is the area between that and the mean of the two margins'.
@@ -120,7 +111,8 @@ def _invert(
         too_low = _area(middle, floor[censored]) > area[censored]
         low, high = np.where(too_low, middle, low), np.where(too_low, high, middle)
     power[censored] = high
-    return power * first * second / (first + second)
+    k = first * second / (first + second)
+    return k * power, k * (power + 1) / (area + xlogy(floor ** (power + 1), floor))
 
 
 def f_madogram(data: xr.DataArray, *, max_distance: float | None = None) -> pd.DataFrame:
@@ -137,10 +129,9 @@ def f_madogram(data: xr.DataArray, *, max_distance: float | None = None) -> pd.D
     DataFrame
         One row per pair, with `estimate` and `stderr`.
     """
-    exponents = np.ones((1, 2))
-    measured = moments(Pairing(data, max_distance), exponents)
+    measured = moments(Pairing(data, max_distance), np.ones((1, 2)), stderr=True)
     measured.report_ties(_RAW_WITH_TIES)
-    return measured.table(estimate=measured.values[..., 0], stderr=_stderr(measured, exponents))
+    return measured.table(estimate=measured.values[..., 0], stderr=measured.values[..., 4])
 
 
 def extremal_coefficient(
@@ -165,17 +156,15 @@ def extremal_coefficient(
     Returns
     -------
     DataFrame
-        One row per pair, with `estimate`, `stderr` (NaN when censored) and `censor`, the level.
+        One row per pair, with `estimate`, `stderr` and `censor`, the level.
     """
-    exponents = np.ones((1, 2))
-    measured = moments(Pairing(data, max_distance), exponents, censor or 0.0)
+    measured = moments(Pairing(data, max_distance), np.ones((1, 2)), censor or 0.0, stderr=True)
     measured.report_ties(TOO_DEPENDENT, censored=True)
     madogram, level = measured.values[..., 0], measured.values[..., 3]
-    coefficient = 2 * _invert(madogram, level, 1.0, 1.0)
-    clipped = np.clip(coefficient, 1, 2)
+    half, slope = _invert(madogram, level, 1.0, 1.0)
     return measured.table(
-        estimate=clipped if clip else coefficient,
-        stderr=(1 + clipped) ** 2 * _stderr(measured, exponents),
+        estimate=np.clip(2 * half, 1, 2) if clip else 2 * half,
+        stderr=2 * slope * measured.values[..., 4],
         censor=level,
     )
 
@@ -201,18 +190,18 @@ def lambda_madogram(
     Returns
     -------
     DataFrame
-        One row per pair and `weight`, with `estimate` and `stderr`. The latter is asymptotic, for
-        a Gumbel copula with the pair's extremal coefficient; see `lambda_madogram_variance`.
+        One row per pair and `weight`, with `estimate` and `stderr`. The latter estimates the
+        asymptotic one from the records; `lambda_madogram_variance` gives it for a known copula.
     """
     weights = arguments.grid("weights", weights, 0, 1, closed=True)
-    exponents = _with_f_madogram(weights)
-    measured = moments(Pairing(data, max_distance), exponents)
+    exponents = np.column_stack([weights, 1 - weights])
+    measured = moments(Pairing(data, max_distance), exponents, stderr=True)
     measured.report_ties(_RAW_WITH_TIES)
-    values = measured.values[:, :-1]
+    values = measured.values
     return measured.table(
         {"weight": weights},
         estimate=_corrected(values, weights) if corrected else values[..., 0],
-        stderr=_stderr(measured, exponents)[:, :-1],
+        stderr=values[..., 4],
     )
 
 
@@ -243,24 +232,24 @@ def pickands(
     Returns
     -------
     DataFrame
-        One row per pair and `weight`, with `estimate`, `stderr` (NaN when censored) and `censor`.
+        One row per pair and `weight`, with `estimate`, `stderr` and `censor`.
     """
     weights = arguments.grid("weights", weights, 0, 1, closed=True)
     at_end = (weights == 0) | (weights == 1)
     inner = np.where(at_end, 0.5, weights)
-    exponents = _with_f_madogram(inner)
-    measured = moments(Pairing(data, max_distance), exponents, censor or 0.0)
+    exponents = np.column_stack([inner, 1 - inner])
+    measured = moments(Pairing(data, max_distance), exponents, censor or 0.0, stderr=True)
     measured.report_ties(TOO_DEPENDENT, censored=True)
-    values = measured.values[:, :-1]
+    values = measured.values
     level = values[..., 3]
     madogram = np.where(corrected & (level == 0), _corrected(values, inner), values[..., 0])
-    estimate = _invert(madogram, level, inner, 1 - inner)
+    estimate, slope = _invert(madogram, level, inner, 1 - inner)
     estimate[at_end & np.isfinite(estimate)] = 1
-    clipped, k = np.clip(estimate, np.maximum(weights, 1 - weights), 1), inner * (1 - inner)
+    clipped = np.clip(estimate, np.maximum(weights, 1 - weights), 1)
     return measured.table(
         {"weight": weights},
         estimate=clipped if clip else estimate,
-        stderr=~at_end * (clipped + k) ** 2 / k * _stderr(measured, exponents)[:, :-1],
+        stderr=~at_end * slope * values[..., 4],
         censor=level,
     )
 

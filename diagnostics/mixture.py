@@ -155,7 +155,7 @@ def mixture_coefficients(
     """Fit both extremal coefficients of a max-mixture to the madograms at powers 1 and 3.
 
     Two different fits are often both exact. The madogram at power 1.5 chooses between them, and
-    with a few thousand records it chooses wrongly about one time in three.
+    with a few thousand records it often chooses wrongly: look at `alternative` too.
 
     Parameters
     ----------

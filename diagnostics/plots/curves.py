@@ -241,8 +241,8 @@ def _draw_pairs(ax: Axes, table: pd.DataFrame, keys: list[str], order: list[Hash
     for key, style in zip(order, canvas.styles(len(order)), strict=True):
         if key in groups:
             colour = canvas.GREY if len(order) == 1 else style["color"]
-            dots = groups[key][["distance", "estimate"]].to_numpy().T
-            ax.scatter(*dots, s=7, color=colour, alpha=alpha, lw=0, rasterized=True, label=label)
+            x, y = groups[key][["distance", "estimate"]].to_numpy().T
+            ax.scatter(x, y, s=7, color=colour, alpha=alpha, lw=0, rasterized=True, label=label)
 
 
 def _draw_means(

@@ -33,7 +33,7 @@ def _halo(width: float) -> list[withStroke]:
 
 
 def _inches(ax: Axes) -> np.ndarray:
-    return ax.get_position().size * ax.figure.bbox.size / ax.figure.dpi
+    return np.multiply(ax.get_position().size, ax.figure.bbox.size) / ax.figure.dpi
 
 
 def _clear(spots: np.ndarray, taken: np.ndarray, room: np.ndarray) -> np.ndarray:

@@ -128,7 +128,7 @@ def _draw_isohyets(ax: Axes, mean: xr.DataArray, top: float) -> None:
     levels = [level for level in painting.round_amounts(top) if mean.min() < level < mean.max()]
     if mean.ndim == 2 and min(mean.shape) > 1 and levels:
         east, north = axis_names(mean)
-        lines = {"colors": "#0B1D58", "alpha": 0.25, "linewidths": 0.5}
+        lines: dict[str, Any] = {"colors": "#0B1D58", "alpha": 0.25, "linewidths": 0.5}
         ax.contour(mean[east], mean[north], mean.transpose(north, east), levels, **lines)
 
 

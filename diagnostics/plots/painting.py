@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import LinearSegmentedColormap, Normalize, PowerNorm
 from matplotlib.ticker import FuncFormatter, MaxNLocator, PercentFormatter
-from matplotlib.transforms import ScaledTranslation, blended_transform_factory
+from matplotlib.transforms import BboxTransformTo, ScaledTranslation, blended_transform_factory
 
 from . import canvas
 from .gauges import Gauges
@@ -107,7 +107,8 @@ def round_amounts(top: float) -> list[float]:
 
 def colour_bar(ax: Axes, painted: ScalarMappable, layer: xr.DataArray, label: str) -> None:
     """Attach a bar of fixed width that is as high as the map, which its aspect decides."""
-    inches = ax.figure.dpi_scale_trans + ScaledTranslation(1, 0, ax.transAxes)
+    corner = ScaledTranslation(1, 0, BboxTransformTo(ax.bbox))
+    inches = ax.figure.dpi_scale_trans + corner
     place = blended_transform_factory(inches, ax.transAxes)
     bar = ax.figure.colorbar(painted, cax=ax.inset_axes((0.08, 0, 0.12, 1), transform=place))
     bar.set_label(label, color=canvas.INK, fontsize="small")

@@ -43,9 +43,11 @@ def _draw_ranks(ax: Axes, pair: np.ndarray, most: int, normal: bool, colour: str
     rank = ranks.doubled[:, 0, rng.permutation(count)[:most]] / 2
     dry = rank <= ranks.dry
     level = np.where(dry, 0.5 + rng.random(rank.shape) * ranks.dry, rank) / (count + 1)
-    shown = level.shape[1]
+    x, y = ndtri(level) if normal else level
+    shown = len(x)
     ax.scatter(
-        *(ndtri(level) if normal else level),
+        x,
+        y,
         s=np.clip(1500 / max(shown, 1), 2, 14),
         c=np.where(dry.any(axis=0), "#C4C4C4", colour),
         alpha=0.6,
@@ -85,9 +87,8 @@ def pairs(
     """
     data = checked_observations(data)
     normal = arguments.choice("scale", scale, ("normal", "uniform")) == "normal"
-    if sites is None:
-        sites = data["site"].values[: max(1, 4 // data.sizes.get("variable", 1))]
-    data = _at_sites(data, sites)
+    first = data["site"].values[: max(1, 4 // data.sizes.get("variable", 1))].tolist()
+    data = _at_sites(data, first if sites is None else sites)
     names = [str(site) for site in data["site"].values]
     if "variable" in data.dims:
         names = [f"{variable}\n{site}" for variable in data["variable"].values for site in names]

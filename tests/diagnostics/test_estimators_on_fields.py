@@ -75,3 +75,4 @@ def test_variance_of_another_pickands_function_agrees_with_monte_carlo():
     by_weight = table[table.site_a.str[1:].astype(int) % 2 == 0].groupby("weight")
     exact = np.sqrt(diagnostics.lambda_madogram_variance(husler_reiss, weights) / times)
     np.testing.assert_allclose(by_weight.estimate.std(), exact, rtol=0.1)
+    np.testing.assert_allclose(by_weight.stderr.mean(), exact, rtol=0.05)

@@ -48,17 +48,20 @@ def test_lambda_madogram_and_pickands_reach_the_reference(power):
     data, weights = on_a_line(gumbel(2 ** (1 / power), 50_000)), [c["lambda"] for c in cases]
     found = diagnostics.lambda_madogram(data, weights)
     assert np.all(abs(found.estimate - [c["madogram"] for c in cases]) < 4 * found.stderr + 2e-5)
+    limit = np.sqrt([c["asymptotic_variance"] for c in cases])
+    np.testing.assert_allclose(found.stderr * np.sqrt(50_000), limit, rtol=0.05, atol=1e-3)
     found = diagnostics.pickands(data, weights).estimate
     np.testing.assert_allclose(found, [c["pickands"] for c in cases], atol=0.008)
 
 
-@pytest.mark.parametrize("coefficient", [1.3, 1.6])
+@pytest.mark.parametrize("coefficient", [pytest.param(1.3, marks=pytest.mark.slow), 1.6])
 @pytest.mark.parametrize(
     "estimator",
     [
         lambda x: diagnostics.lambda_madogram(x, [0.3, 0.5, 0.7], max_distance=1),
         lambda x: diagnostics.pickands(x, [0.3, 0.5, 0.7], clip=False, max_distance=1),
         lambda x: diagnostics.extremal_coefficient(x, max_distance=1).assign(weight=0),
+        lambda x: diagnostics.pickands(x.clip(0.7), [0.4, 0.5], clip=False, max_distance=1),
     ],
 )
 def test_error_bars_agree_with_monte_carlo(estimator, coefficient):
@@ -87,7 +90,7 @@ def test_zeros_are_censored(coefficient):
     rain = on_a_line(as_rain(gumbel(coefficient, 60_000), [0.7, 0.55]))
     found = diagnostics.extremal_coefficient(rain, clip=False).iloc[0]
     assert found.estimate == pytest.approx(coefficient, abs=0.02)
-    assert found.censor == pytest.approx(0.7, abs=0.01) and np.isnan(found.stderr)
+    assert found.censor == pytest.approx(0.7, abs=0.01)
     weights = np.array([0.25, 0.6])
     truth = gumbel_pickands(1 / np.log2(coefficient))(weights)
     np.testing.assert_allclose(diagnostics.pickands(rain, weights).estimate, truth, atol=0.015)
@@ -166,7 +169,7 @@ def test_exact_madograms_put_the_criterion_at_the_true_weight(mixing):
     assert weights[np.argmin(curve)] == mixing
 
 
-@pytest.mark.parametrize("dry", [0, 0.5])
+@pytest.mark.parametrize("dry", [0, pytest.param(0.5, marks=pytest.mark.slow)])
 def test_mixture_is_recovered_from_records(dry):
     data = on_a_line(as_rain(records.mixture(0.5, 1.3, 1.6, 300_000), dry))
     found = diagnostics.mixture_coefficients(data, 0.5)

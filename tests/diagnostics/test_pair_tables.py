@@ -147,6 +147,7 @@ def test_bad_input_is_named(call, message):
         call(on_a_line(gaussian(0.5, 50)))
 
 
+@pytest.mark.slow
 def test_import_leaves_out_matplotlib_and_pymc():
     code = "import sys, geocopula.diagnostics; print({'matplotlib', 'pymc'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"

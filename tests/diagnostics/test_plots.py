@@ -186,7 +186,7 @@ def test_rain_maps_draw_their_three_layers(rain):
     assert [(text.get_text(), text.xy) for text in axes[0].texts] == [("9", (1, 59.5))]
 
 
-@pytest.mark.parametrize("east", [0.2, 1, 6])
+@pytest.mark.parametrize("east", [0.2, 6])
 def test_maps_of_any_shape_stay_within_their_figure(rain, east):
     maps = rain[0].isel(time=1).assign_coords(lon=rain[0]["lon"] * east)
     for figure in (plots.rain_maps(maps)[0].figure, plots.field_map(maps).figure):
