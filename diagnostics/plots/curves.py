@@ -224,8 +224,7 @@ def dependence(
         _draw_means(ax, curve, against, _name(curve, keys, unit), style, joined=not bands)
     if about.independence is not None:
         ax.axhline(about.independence, color=canvas.GREY, ls=":", lw=1, label="Independence")
-    if against == "lag":
-        ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+    ax.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10], integer=against == "lag"))
     tail = f", {options['tail']} tail" if "tail" in options else ""
     ax.set(xlabel=_AXIS_LABELS.get(against, f"Distance ({unit})"), ylabel=about.label + tail)
     canvas.legend(ax)
