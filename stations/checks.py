@@ -149,6 +149,14 @@ def _flat_sites(records: _Records) -> Iterator[str]:
         )
 
 
+def _lonely_records(records: _Records) -> Iterator[str]:
+    if min(records.values.shape) > 1 and (~np.isnan(records.values)).sum(axis=1).max() == 1:
+        yield (
+            f"{records.name} is never recorded at two sites at the same time; "
+            "if the records are one snapshot, leave out their column of dates with ignore="
+        )
+
+
 def _negative_rain(records: _Records) -> Iterator[str]:
     if records.is_rain and (negative := records.values < 0).any():
         yield (
@@ -289,4 +297,11 @@ def _mistaken_axes(sites: pd.DataFrame) -> Iterator[str]:
 
 
 _SITE_CHECKS = (_few_sites, _shared_places, _stray_sites, _mistaken_axes)
-_RECORD_CHECKS = (_flat_sites, _negative_rain, _outliers, _odd_totals, _copied_sites)
+_RECORD_CHECKS = (
+    _flat_sites,
+    _lonely_records,
+    _negative_rain,
+    _outliers,
+    _odd_totals,
+    _copied_sites,
+)

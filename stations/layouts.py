@@ -6,6 +6,7 @@ from .errors import InputError
 from .sites import axis_of, plain_name
 
 _SITE_NAMES = ("site", "station", "stations", "stationid", "id", "location", "gauge", "stn")
+_RAGGED = {"sample_dimension", "instance_dimension"}
 
 
 def _site_dimension(data: xr.Dataset) -> str:
@@ -37,6 +38,8 @@ def station_arrays(data: xr.DataArray | xr.Dataset) -> dict[str, xr.DataArray]:
         if "site" in data.coords and data["site"].ndim == 0:
             return {str(data.name or "value"): data}
         data = data.to_dataset(name=data.name or "value")
+    if any(_RAGGED & set(variable.attrs) for variable in data.variables.values()):
+        raise InputError("the records are a CF ragged array; lay them out by time and station")
     dimension = _site_dimension(data)
     data = _with_site_ids(data if dimension == "site" else data.rename({dimension: "site"}))
     data = data.set_coords([name for name in data.data_vars if axis_of(name)])

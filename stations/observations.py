@@ -218,7 +218,8 @@ def _located(data: xr.DataArray, sites: object) -> xr.DataArray:
     if len(absent):
         raise InputError(
             f"sites {listing(absent)} have values but are not in the table of sites, whose ids are "
-            f"{listing(table.index)}. Ids are compared as text, letter case and leading zeros included"
+            f"{listing(table.index)}. Ids are compared as text, letter case and leading zeros "
+            "included"
         )
     table = checked_sites(table.loc[ids])
     taken = [name for name in table.columns if name in data.coords or name in _DIMS]

@@ -11,12 +11,15 @@ from pandas.api.types import is_datetime64_dtype, is_numeric_dtype
 from .errors import InputError, listing
 from .geometry import axis_names
 
-AXIS_SPELLINGS = {
-    "lon": ("lon", "long", "lng", "longitude"),
-    "lat": ("lat", "latitude"),
-    "x": ("x", "easting"),
-    "y": ("y", "northing"),
+_AXIS_SPELLINGS = {
+    "lon": re.compile(r"(dec(imal)?)?(lon|long|lng|longitude)(dd|deg|degrees|va)?|geolaenge"),
+    "lat": re.compile(r"(dec(imal)?)?(lat|latitude)(dd|deg|degrees|va)?|geobreite"),
+    "x": re.compile(r"(x|easting)(k?m|coord|coordinate)?"),
+    "y": re.compile(r"(y|northing)(k?m|coord|coordinate)?"),
 }
+_WEST_OR_SOUTH = re.compile(r"[(\[][^)\]]*(?<![a-z])(w|west|s|south)[)\]]", re.IGNORECASE)
+_OTHER_WAY = re.compile(r"(?<![a-z])(e|east|n|north)(?![a-z])", re.IGNORECASE)
+_LENGTH_UNIT = re.compile(r"(?<![a-z])(k?m|ft)\W*$", re.IGNORECASE)
 
 
 def plain_name(name: object) -> str:
@@ -27,14 +30,29 @@ def plain_name(name: object) -> str:
 def axis_of(name: object) -> str | None:
     """Give the axis that a heading such as `Longitude (deg)` stands for, if any."""
     plain = plain_name(name)
-    return next((axis for axis, spellings in AXIS_SPELLINGS.items() if plain in spellings), None)
+    return next((axis for axis, form in _AXIS_SPELLINGS.items() if form.fullmatch(plain)), None)
+
+
+def _refuse_mixed_units(headings: list[str]) -> None:
+    stated = [_LENGTH_UNIT.search(name) for name in headings]
+    if len({unit[1].lower() for unit in stated if unit}) > 1:
+        raise InputError(f"the columns {listing(headings)} must have the same unit")
+
+
+def _east_and_north(column: pd.Series) -> pd.Series:
+    """Turn degrees under a heading such as `Longitude (W)` round, unless they have the sign."""
+    heading = str(column.name)
+    if not _WEST_OR_SOUTH.search(heading) or _OTHER_WAY.search(heading):
+        return column
+    degrees = pd.to_numeric(column, errors="coerce")
+    return -degrees if (degrees > 0).any() else column
 
 
 def site_ids(labels: Iterable[object], where: str) -> pd.Index:
     """Turn labels into distinct text ids."""
-    index = pd.Index(labels)
-    if index.nlevels > 1:
+    if isinstance(labels, pd.MultiIndex):
         raise InputError(f"{where} need one level of site ids, not a MultiIndex")
+    index = pd.Index(labels)
     if index.hasnans:
         raise InputError(f"{where} have no site id at position {np.argmax(index.isna())}")
     if index.dtype.kind == "f" and (index.to_numpy() % 1 == 0).all():
@@ -89,7 +107,16 @@ def labelled_sites(sites: object) -> pd.DataFrame:
         raise InputError(
             f"sites have more than one column for {listing(columns[columns.duplicated()])}"
         )
-    return table.set_axis(columns, axis=1).set_axis(site_ids(table.index, "sites"))
+    headed = dict(zip(columns, range(len(names)), strict=True))
+    _refuse_mixed_units([names[headed[axis]] for axis in ("x", "y") if axis in headed])
+    degrees = {
+        axis: _east_and_north(table.iloc[:, headed[axis]]).to_numpy()
+        for axis in ("lon", "lat")
+        if axis in headed
+    }
+    return (
+        table.set_axis(columns, axis=1).set_axis(site_ids(table.index, "sites")).assign(**degrees)
+    )
 
 
 def joined_sites(tables: list[pd.DataFrame]) -> pd.DataFrame:

@@ -30,9 +30,9 @@ def _parsed(index: pd.Index) -> pd.Index:
 
 def checked_times(labels: Iterable[object]) -> np.ndarray:
     """Give distinct times as int64, or as datetime64 in UTC where they had a time zone."""
-    index = pd.Index(labels)
-    if index.nlevels > 1:
+    if isinstance(labels, pd.MultiIndex):
         raise InputError("times need one level, not a MultiIndex; unstack the sites into columns")
+    index = pd.Index(labels)
     if index.hasnans:
         raise InputError(f"the time at position {np.argmax(index.isna())} is missing")
     if isinstance(index, pd.PeriodIndex):

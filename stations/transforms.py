@@ -79,7 +79,9 @@ def block_maxima(
     inside = into_block < length
     if not inside.any():
         raise InputError(f"none of the times falls in block={block!r}")
-    starts, rows = np.unique((months - into_block)[inside], return_index=True)
+    starts, rows = np.unique(
+        (months - into_block.astype("timedelta64[M]"))[inside], return_index=True
+    )
     values = data.values[inside]
     counts = np.add.reduceat(~np.isnan(values), rows, dtype=int)
     coverage = (counts.T / _full_counts(times, starts, length)).T
@@ -89,7 +91,9 @@ def block_maxima(
             f"no {block!r} block has min_coverage={min_coverage:g} of its records at any site; "
             f"the best has {coverage.max():.2f}"
         )
-    last_years = (starts + length - 1).astype("datetime64[Y]").astype(int) + 1970
+    last_years = (starts + np.timedelta64(length - 1, "M")).astype("datetime64[Y]").astype(
+        int
+    ) + 1970
     labels = last_years if period == 12 else starts.astype(times.dtype)
     result = data.isel(time=rows).copy(data=maxima).assign_coords(time=labels)
     return result.dropna("time", how="all").rename(f"{data.name}_max")
@@ -116,7 +120,8 @@ def _full_counts(times: np.ndarray, starts: np.ndarray, months: int) -> np.ndarr
     """Count the records of complete blocks, at the record's usual step."""
     gaps = np.diff(times) / np.timedelta64(1, "D")
     step = np.median(gaps[np.diff(steps(times)) == 1])
-    days = (starts + months).astype("datetime64[D]") - starts.astype("datetime64[D]")
+    ends = starts + np.timedelta64(months, "M")
+    days = ends.astype("datetime64[D]") - starts.astype("datetime64[D]")
     if step > 28:
         counts = np.full(len(starts), months // round(step / 30.44))
     else:

@@ -67,6 +67,7 @@ def convention(table: Table, column: int, name: str) -> Convention:
     entry = _legend_entry(table.notes, name)
     fraction = _FRACTION.search(entry)
     stated = headings.unit_in(name) or (table.units[column] if table.units else "")
+    stated = stated or _unit_of_rows(table, name)
     fraction = fraction or _FRACTION.search(f"in {stated}")
     units = fraction[2] if fraction else stated
     if re.search(r"\bcode\b", entry):
@@ -77,6 +78,16 @@ def convention(table: Table, column: int, name: str) -> Convention:
         missing_codes(table),
         tuple(_TRACE.findall(entry)),
     )
+
+
+def _unit_of_rows(table: Table, name: str) -> str:
+    """Give the unit that a column repeats in every row."""
+    for column in headings.matching(table.names, headings.UNIT)[:1]:
+        units = [unit for unit in pd.unique(table.texts(column)) if unit]
+        if len(units) > 1:
+            raise table.error(f"{name} has different units, {listing(units)}; convert them to one")
+        return "".join(units)
+    return ""
 
 
 def _legend_entry(notes: str, name: str) -> str:
@@ -91,6 +102,19 @@ def usually_in_tenths(table: Table) -> bool:
     return _has(table, "stn", "yyyymmdd") or _has(table, "souid", "date")
 
 
+def warn_of_tenths(table: Table, name: str, values: np.ndarray) -> None:
+    """NOAA's bulk files are in tenths and its exports are not, under the very same headings."""
+    if name == "PRCP" and _has(table, "station", "date") and _whole_and_wet(values):
+        warn(
+            f"{table.source}: PRCP has only whole numbers, as in NOAA's files in tenths of a mm; "
+            "if it is one of those, set scale=0.1 (else scale=1)"
+        )
+
+
+def _whole_and_wet(values: np.ndarray) -> bool:
+    return np.nansum(values % 1) == 0 and np.nansum(values) > 0
+
+
 def sites_in_notes(table: Table) -> pd.DataFrame | None:
     """Read the stations that KNMI lists above its exports."""
     if not re.search(r"STN\s+LON\(east\)\s+LAT\(north\)\s+ALT", table.notes):
@@ -103,9 +127,8 @@ def sites_in_notes(table: Table) -> pd.DataFrame | None:
 def flagged(table: Table, column: int) -> np.ndarray:
     """Mark the rows that failed the agency's checks, or are only presumed to be zero."""
     name = table.names[column]
-    if (flags := table.find(f"Q_{name}")) is not None and _has(table, "souid") | _has(
-        table, "staid"
-    ):
+    from_ecad = _has(table, "souid") or _has(table, "staid")
+    if from_ecad and (flags := table.find(f"Q_{name}")) is not None:
         return table.texts(flags) != "0"
     if (flags := table.find(f"{name}_ATTRIBUTES")) is not None:
         return pd.Series(table.texts(flags)).str.match(r"P,|[^,]?,[A-Z],").to_numpy(bool)

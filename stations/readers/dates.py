@@ -18,10 +18,12 @@ MONTH_NUMBERS = {
     name[:length]: number for number, name in enumerate(_MONTHS.split(), 1) for length in (3, 4, 9)
 }
 _CLOCK = re.compile(
-    r"(?:T|,? +)(?P<hour>\d\d?):(?P<minute>\d\d)(?::(?P<second>[0-5]\d(?:\.\d+)?))? ?(?P<half>[AP]M)?"
-    r" ?(?P<zone>Z|UTC|GMT|(?P<sign>[+-])(?P<hours>\d\d):?(?P<minutes>\d\d)?)?$",
+    r"(?:T|,? +)(?P<hour>\d\d?):(?P<minute>\d\d)(?::(?P<second>[0-5]\d(?:\.\d+)?))?"
+    r" ?(?P<half>[AP]M)? ?(?P<zone>Z|UTC|GMT|(?P<sign>[+-])(?P<hours>\d\d):?(?P<minutes>\d\d)?)?$",
     re.IGNORECASE,
 )
+_BARE_CLOCK = re.compile(r"(?:(?<=\d)T|(?<=\d-\d\d-\d\d) )(\d\d)(\d\d)?(\d\d)?(?=Z?$)")
+_SHORT_YEAR = re.compile(r"\d\d?([-/.])(\d\d?|[A-Za-z]{3})\1\d\d")
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*,? ", re.IGNORECASE)
 _YEAR, _DAY, _NAME = r"(?P<year>\d{4})", r"(?P<day>\d\d?)", r"(?P<month>[A-Za-z]{3,9})"
 _MONTH = r"(?P<month>\d\d?)"
@@ -41,6 +43,7 @@ _NO_TIME = np.datetime64("NaT", "ms")
 
 
 def _split(text: str) -> tuple[str, re.Match | None]:
+    text = _BARE_CLOCK.sub(lambda bare: "T" + ":".join(bare.groups("00")), text)
     clock = _CLOCK.search(text)
     return _WEEKDAY.sub("", text[: clock.start()] if clock else text), clock
 
@@ -65,6 +68,11 @@ def looks_like_date(cell: Cell) -> bool:
         and np.isnat(_day(text, _MONTH_FIRST))
         or re.fullmatch(r"\d+\.\d+", text)
     )
+
+
+def has_short_year(cell: Cell) -> bool:
+    """Say whether a cell looks like a date with a two-digit year, which needs a pattern."""
+    return bool(_SHORT_YEAR.fullmatch(_split(str(cell))[0]))
 
 
 def _since_midnight(clock: re.Match | None) -> np.timedelta64:
@@ -179,12 +187,29 @@ def _spelled(texts: np.ndarray, dayfirst: bool | None, refuse: Complaint) -> np.
                 "could have the day or the month first; set dayfirst=True or dayfirst=False",
                 refuse,
             )
+    _refuse_half_converted(spelled[codes], by_day, by_month, refuse)
     times = (by_day if dayfirst else by_month) + np.array([_since_midnight(c) for c in clocks])
     _require(
         ~np.isnat(times),
         "is not a valid date, spelled like the others and with a four-digit year; correct it, "
-        "or give its pattern, such as date_format='%d/%m/%y'",
+        "or give its pattern, such as date_format='%d/%m/%y' or '%d-%b-%y %H:%M'",
         refuse,
     )
     _require(zoned == zoned[0], "and the first time must both have a time zone, or neither", refuse)
     return times
+
+
+def _refuse_half_converted(
+    texts: np.ndarray, by_day: np.ndarray, by_month: np.ndarray, refuse: Complaint
+) -> None:
+    """A spreadsheet set to the other order swaps days up to 12 with months and keeps the rest."""
+    left_as_text = np.isnat(by_day) != np.isnat(by_month)
+    if left_as_text.any():
+        converted = pd.Series(texts).str.match(r"\d{4}").to_numpy() & ~np.isnat(by_day)
+        dates = pd.DatetimeIndex(by_day)
+        _require(
+            ~(converted & (dates.day != dates.month)) | (dates.day[converted] > 12).any(),
+            f"stands among dates like {texts[left_as_text][0]!r}, so a spreadsheet may have "
+            "swapped its day and month; check the dates and write them all one way",
+            refuse,
+        )

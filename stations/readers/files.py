@@ -16,7 +16,7 @@ from ..errors import InputError, listing, warn
 
 _DECOMPRESSORS = {
     b"\x1f\x8b": gzip.decompress,
-    b"BZh9": bz2.decompress,
+    **{b"BZh%d1AY" % level: bz2.decompress for level in range(1, 10)},
     b"\xfd7zXZ": lzma.decompress,
 }
 _BYTE_ORDER_MARKS = {
@@ -76,7 +76,8 @@ def decoded(raw: bytes, path: Path, encoding: str | None) -> str:
     text = _decoded(raw, path, encoding).removeprefix("\ufeff")
     if len(re.findall(r"[\x01-\x08\x0e-\x19]", text[:4096])) > 4:
         raise InputError(_not_a_table(path))
-    return re.sub(r"\r+\n|\r", "\n", text)
+    # Text mode on Windows turns the line end of a CSV writer into two returns and a line feed.
+    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 
 
 def _not_a_table(path: Path) -> str:
@@ -108,7 +109,7 @@ def _decoded(raw: bytes, path: Path, encoding: str | None) -> str:
 
 
 def _western(raw: bytes, path: Path, line: int) -> str:
-    if raw[:4096].count(0) > 4:
+    if len(re.findall(rb"[\x00-\x08\x0e-\x19]", raw[:4096])) > 4:
         raise InputError(_not_a_table(path))
     text = raw.decode("cp1252", errors="replace")
     if _NOT_WESTERN.search(text) or not raw.decode("utf-8", errors="ignore").isascii():

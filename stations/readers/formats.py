@@ -3,6 +3,7 @@
 import csv
 import datetime
 import io
+import math
 import re
 import warnings
 from collections.abc import Iterator
@@ -19,7 +20,8 @@ from . import ghcn
 from .files import decoded
 from .framing import framed, is_datum
 from .options import Options
-from .table import Cell, Row, Table, tidy
+from .rows import Rows
+from .table import Cell, Table, normalised, tidy
 
 # Commas and spaces also occur inside cells, so they come last.
 _SEPARATORS = "\t;|, "
@@ -50,22 +52,28 @@ def parsed_as(kind: str, path: Path) -> Iterator[None]:
 
 
 def _text_table(text: str, path: Path, options: Options) -> Table:
-    lines = text.rstrip("\x1a").split("\n")
+    lines = normalised(text).rstrip("\x1a").split("\n")
     declared = re.match(r'"?sep=(.)', lines[0], re.IGNORECASE)
     if declared:
         lines[0] = ""
     separator = options.separator or (declared[1] if declared else _separator(lines))
+    rows = Rows.of(_split(lines, separator, path))
+    return framed(rows, str(path), options.header, separator)
+
+
+def _split(lines: list[str], separator: str, path: Path) -> Iterator[tuple[int, Iterator[str]]]:
     reader = _reader(lines, separator)
-    tidied = cache(tidy)
-    rows: list[Row] = []
+    # Besides saving time, the cache makes the repeats of an id or a date one object in memory.
+    stripped = cache(str.strip)
     line = 1
     try:
         for cells in reader:
-            rows.append((line, tuple(map(tidied, cells))))
+            yield line, map(stripped, cells)
             line = reader.line_num + 1
     except csv.Error as error:
-        raise InputError(f"{path}, line {line}: a quotation mark is misplaced ({error})") from None
-    return framed(rows, str(path), options.header, separator)
+        raise InputError(
+            f"{path}, line {line}: a quotation mark is misplaced, or this is no table ({error})"
+        ) from None
 
 
 def _reader(lines: list[str], separator: str) -> Any:
@@ -90,10 +98,10 @@ def _separator(lines: list[str]) -> str:
 
 
 def _cell(value: object) -> Cell:
+    if isinstance(value, float) and not math.isnan(value):
+        return str(int(value)) if value.is_integer() and abs(value) < 1e15 else float(value)
     if value is None or pd.isna(value) is True:
         return ""
-    if isinstance(value, float | np.floating):
-        return str(int(value)) if value.is_integer() and abs(value) < 1e15 else float(value)
     if isinstance(value, datetime.timedelta):
         return "{}:{:02}".format(*divmod(round(value.total_seconds() / 60), 60))
     return tidy(str(value))
@@ -124,7 +132,7 @@ def _workbook_table(raw: bytes, path: Path, options: Options) -> Table:
     return framed(sheets[with_data[0]], f"{path}, sheet {with_data[0]!r}", options.header)
 
 
-def _sheet_rows(results: Any, formulas: Any) -> list[Row]:
+def _sheet_rows(results: Any, formulas: Any) -> Rows:
     # Some programs declare a smaller extent than the sheet has.
     results.reset_dimensions()
     formulas.reset_dimensions()
@@ -133,7 +141,7 @@ def _sheet_rows(results: Any, formulas: Any) -> list[Row]:
         for shown, typed in zip(results.rows, formulas.rows, strict=True)
     ]
     width = max(map(len, rows), default=0)
-    return [(line, row + ("",) * (width - len(row))) for line, row in enumerate(rows, 1)]
+    return Rows.of(enumerate((row + ("",) * (width - len(row)) for row in rows), 1))
 
 
 def _result(shown: Any, typed: Any) -> Cell:
@@ -142,8 +150,8 @@ def _result(shown: Any, typed: Any) -> Cell:
     return _cell(typed.value if uncalculated else shown.value)
 
 
-def _holds_data(rows: list[Row]) -> bool:
-    return any(sum(map(is_datum, cells)) > 1 for _, cells in rows[:_LINES_SAMPLED])
+def _holds_data(rows: Rows) -> bool:
+    return any(sum(map(is_datum, cells)) > 1 for cells in rows.head(_LINES_SAMPLED))
 
 
 def _parquet_table(raw: bytes, path: Path) -> Table:
@@ -153,11 +161,13 @@ def _parquet_table(raw: bytes, path: Path) -> Table:
             frame = frame.reset_index()
         elif not frame.index.equals(pd.RangeIndex(len(frame))):
             frame = frame.reset_index(names="")
-        columns = []
-        for _, column in frame.items():
-            codes, uniques = pd.factorize(column, use_na_sentinel=False)
-            columns.append(np.array([_cell(value) for value in uniques], dtype=object)[codes])
+        columns = [_column_cells(column) for _, column in frame.items()]
     if frame.empty:
         raise InputError(f"{path} has no rows")
     names = tuple(tidy(str(name)) for name in frame.columns)
-    return Table(str(path), names, np.stack(columns, axis=1), np.arange(1, len(frame) + 1))
+    return Table(str(path), names, np.stack(columns).T, np.arange(1, len(frame) + 1))
+
+
+def _column_cells(column: pd.Series) -> np.ndarray:
+    codes, uniques = pd.factorize(column, use_na_sentinel=False)
+    return np.array([_cell(value) for value in uniques.tolist()], dtype=object)[codes]

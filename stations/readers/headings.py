@@ -20,13 +20,15 @@ YEAR = ("year", "yyyy", "yr", "jahr")
 MONTH = ("month", "mo", "monat")
 DAY = ("day", "dy", "dd", "tag")
 CLOCK = ("time", "timeutc", "hour", "hh", "hr", "uhrzeit")
+DAY_OF_YEAR = ("doy", "dayofyear", "yday", "julianday", "jday")
 MINUTE = ("minute",)
 ELEVATION = ("elevation", "elev", "altitude", "alt")
 ELEMENT = ("variable", "element", "parameter", "datatype")
+UNIT = ("unit", "units", "unitofmeasure")
 VALUE = ("value", "datavalue")
 
 _KNOWN = frozenset(SITE + DATE + YEAR + MONTH + DAY + CLOCK + MINUTE)
-_FLAG = re.compile(r"flag|quality|attributes|^(q|qn|qc)(_|$)|_qc$", re.IGNORECASE)
+_FLAG = re.compile(r"flag|quality|attributes|^q[nc]?_|^q[nc]$|_qc$", re.IGNORECASE)
 
 
 def is_known(name: object) -> bool:

@@ -25,10 +25,14 @@ def is_netcdf(raw: bytes) -> bool:
     return raw[:4] in _ENGINES
 
 
-def netcdf_records(raw: bytes, path: Path, options: Options) -> Records:
-    """Read the variables that are asked for, or the only one."""
+def loaded(raw: bytes, path: Path) -> xr.Dataset:
+    """Decode a netCDF file, with its fill values, scale factors and times."""
     with parsed_as("netCDF", path):
-        dataset = xr.load_dataset(io.BytesIO(raw), engine=_ENGINES[raw[:4]])
+        return xr.load_dataset(io.BytesIO(raw), engine=_ENGINES[raw[:4]])
+
+
+def netcdf_records(dataset: xr.Dataset, options: Options) -> Records:
+    """Read the variables that are asked for, or the only one."""
     arrays = {}
     for name, array in station_arrays(dataset).items():
         if "variable" in array.dims:
@@ -37,7 +41,7 @@ def netcdf_records(raw: bytes, path: Path, options: Options) -> Records:
             arrays[name] = array
     wanted = options.value or tuple(arrays)
     if not set(wanted) <= set(arrays) or (len(wanted) != 1 and not options.value):
-        raise InputError(f"{path}: name the variable with value=, from {listing(arrays, 50)}")
+        raise InputError(f"name the variable with value=, from {listing(arrays, 50)}")
     values = {name: _frame(labelled(arrays[name]), options) for name in wanted}
     sites = site_table(arrays[wanted[0]]).set_axis(values[wanted[0]].columns)
     return Records(values, sites if any(map(axis_of, sites.columns)) else None)

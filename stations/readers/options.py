@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from numbers import Real
 
 import numpy as np
 
@@ -40,7 +41,11 @@ class Options:
             raise InputError(f"decimal must be '.' or ','; got {self.decimal!r}")
         if self.separator is not None and (len(self.separator) != 1 or self.separator in '"\r\n'):
             raise InputError(f"separator must be one character like ';'; got {self.separator!r}")
-        if self.scale is not None and not 0 < self.scale < math.inf:
+        if self.dayfirst not in (None, True, False):
+            raise InputError(f"dayfirst must be True or False; got {self.dayfirst!r}")
+        if self.scale is not None and not (
+            isinstance(self.scale, Real) and 0 < self.scale < math.inf
+        ):
             raise InputError(f"scale must be a positive number; got {self.scale!r}")
         if both := set(self.missing) & set(self.trace):
             raise InputError(f"{both.pop()!r} cannot be both a missing code and a trace mark")

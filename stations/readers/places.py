@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -11,7 +12,14 @@ from ..sites import plain_name
 from . import headings
 from .numbers import is_blank, looks_like_number, read_numbers
 from .roles import Roles
-from .table import Table
+from .table import Cell, Table, distinct
+
+_SEXAGESIMAL = re.compile(
+    r"(?P<sign>[+-]?)(?P<degrees>\d{1,3}(?:[.,]\d+)?)"
+    r"(?:[°º: ] ?(?P<minutes>[0-5]?\d(?:[.,]\d+)?)"
+    r"(?:['′’: ] ?(?P<seconds>[0-5]?\d(?:[.,]\d+)?))?)?[°º'′’\"″”]* ?(?P<side>[NSEW]?)"
+)
+_SIDES = {"lon": "EW", "lat": "NS"}
 
 
 def row_ids(table: Table, column: int) -> np.ndarray:
@@ -28,7 +36,7 @@ def numeric_columns(table: Table, columns: Sequence[int]) -> list[int]:
     for column in columns:
         cells = [cell for cell in pd.unique(table.cells[:, column]) if not is_blank(cell)]
         is_label = plain_name(table.names[column]) in headings.SITE
-        if cells and not is_label and np.mean([looks_like_number(c) for c in cells]) >= 0.5:
+        if not is_label and 2 * sum(map(looks_like_number, cells)) >= len(cells):
             kept.append(column)
     return kept
 
@@ -43,14 +51,13 @@ def site_rows(
 ) -> pd.DataFrame:
     """Give the coordinates and covariates in each row, indexed by its site."""
 
-    def numbers(column: int, codes: Sequence[str] = ()) -> np.ndarray:
-        def describe(row: int, _: int) -> str:
-            return f"{table.names[column]} of site {ids[row]!r}"
+    def numbers(column: int, codes: Sequence[str]) -> np.ndarray:
+        return read_numbers(table, [column], decimal, _describer(table, ids), codes)[:, 0]
 
-        return read_numbers(table, [column], decimal, describe, codes)[:, 0]
-
-    # A code such as -99 is also a longitude, so codes do not apply to coordinates.
-    columns = {axis: numbers(column) for axis, column in roles.axes.items()}
+    columns = {
+        table.names[column]: _coordinates(table, column, axis, ids, decimal)
+        for axis, column in roles.axes.items()
+    }
     numeric = numeric_columns(table, covariates)
     for column in covariates:
         name = _covariate_name(table.names[column])
@@ -58,6 +65,29 @@ def site_rows(
             codes = [*missing, *_words(table, column)] if column in numeric else None
             columns[name] = table.texts(column) if codes is None else numbers(column, codes)
     return pd.DataFrame(columns, index=pd.Index(ids, name="site"))
+
+
+def _describer(table: Table, ids: np.ndarray) -> Callable[[int, int], str]:
+    return lambda row, column: f"{table.names[column]} of site {ids[row]!r}"
+
+
+def _coordinates(table: Table, column: int, axis: str, ids: np.ndarray, decimal: str) -> np.ndarray:
+    """Read an axis. A code such as -99 is also a longitude, so codes do not apply."""
+    uniques, codes = distinct(table.cells[:, [column]])
+    if axis in _SIDES:
+        uniques = np.array([_degrees(cell, _SIDES[axis]) for cell in uniques], dtype=object)
+    alone = replace(table, names=(table.names[column],), cells=uniques[codes])
+    return read_numbers(alone, [0], decimal, _describer(alone, ids), remedy="correct it")[:, 0]
+
+
+def _degrees(cell: Cell, sides: str) -> Cell:
+    """Read forms such as 4.5W, 4°30'W and -04:30:00, and leave other cells as they are."""
+    match = None if looks_like_number(cell) else _SEXAGESIMAL.fullmatch(str(cell))
+    if not match or match["side"] not in sides or (match["sign"] and match["side"]):
+        return cell
+    parts = (match[part] or "0" for part in ("degrees", "minutes", "seconds"))
+    size = sum(float(part.replace(",", ".")) / 60**power for power, part in enumerate(parts))
+    return -size if match["sign"] == "-" or match["side"] == sides[1] else size
 
 
 def _words(table: Table, column: int) -> list[str]:

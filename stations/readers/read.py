@@ -18,7 +18,7 @@ from ..timeline import label
 from ..times import checked_times
 from .files import content
 from .formats import read_table
-from .netcdf import is_netcdf, netcdf_records
+from .netcdf import is_netcdf, loaded, netcdf_records
 from .numbers import decimal_mark
 from .options import Options, as_texts
 from .places import indexed_like, matched_ids, numeric_columns, row_ids, site_rows
@@ -133,6 +133,10 @@ def read_observations(
     )
     with _naming(path):
         values, stations = _paired(records, stations, options)
+    with _naming(sites if isinstance(sites, str | os.PathLike) else path):
+        used = [site for frame in values.values() for site in frame.columns]
+        stations = checked_sites(stations[stations.index.isin(used)])
+    with _naming(path):
         for name, frame in values.items():
             frame.attrs.update({"name": name} | ({"units": units} if units else {}))
         stacked = by_variable or np.ndim(value) > 0
@@ -202,7 +206,9 @@ def _site_file(path: Path, options: Options) -> pd.DataFrame:
     numbered = np.arange(len(table.cells)).astype(str).astype(object)
     ids = numbered if roles.site is None else row_ids(table, roles.site)
     refuse_repeats(table, pd.Index(ids), lambda row: f"site {ids[row]!r}")
-    return site_rows(table, roles, ids, roles.others, decimal, options.missing)
+    sites = site_rows(table, roles, ids, roles.others, decimal, options.missing)
+    with _naming(path):
+        return labelled_sites(sites)
 
 
 def _stations(sites: File | pd.DataFrame | None, options: Options) -> pd.DataFrame | None:
@@ -221,9 +227,12 @@ def _stations(sites: File | pd.DataFrame | None, options: Options) -> pd.DataFra
 def _file_records(path: Path, options: Options, known: pd.Index) -> Records:
     raw = content(path)
     if is_netcdf(raw):
-        return netcdf_records(raw, path, options)
+        dataset = loaded(raw, path)
+        with _naming(path):
+            return netcdf_records(dataset, options)
     stem = Path(path.stem).stem if path.suffix.lower() in _PACKED else path.stem
-    return table_records(read_table(raw, path, options), stem, options, known)
+    table = read_table(raw, path, options)
+    return replace(table_records(table, stem, options, known), headings=table.names)
 
 
 def _joined(files: Files, options: Options, known: pd.Index) -> Records:
@@ -241,7 +250,7 @@ def _joined(files: Files, options: Options, known: pd.Index) -> Records:
     values = {
         name: _merged(each, paths) for name, each in zip(parts[0].values, frames, strict=True)
     }
-    return Records(values, _merged_sites(parts))
+    return _gathered(values, parts)
 
 
 def _merged(frames: Sequence[pd.DataFrame], paths: list[Path]) -> pd.DataFrame:
@@ -274,9 +283,10 @@ def _merged(frames: Sequence[pd.DataFrame], paths: list[Path]) -> pd.DataFrame:
     return merged
 
 
-def _merged_sites(parts: Sequence[Records]) -> pd.DataFrame | None:
+def _gathered(values: dict[str, pd.DataFrame], parts: Sequence[Records]) -> Records:
     tables = [labelled_sites(part.sites) for part in parts if part.sites is not None]
-    return joined_sites(tables) if tables else None
+    headings = tuple(name for part in parts for name in part.headings)
+    return Records(values, joined_sites(tables) if tables else None, headings=headings)
 
 
 def _by_variable(paths: Mapping[str, Files], options: Options, known: pd.Index) -> Records:
@@ -287,18 +297,32 @@ def _by_variable(paths: Mapping[str, Files], options: Options, known: pd.Index) 
         value = options.value[index : index + 1] if len(options.value) > 1 else options.value
         parts[str(name)] = _joined(files, replace(options, value=value), known)
     values = {name: next(iter(part.values.values())) for name, part in parts.items()}
-    return Records(values, _merged_sites(list(parts.values())))
+    return _gathered(values, list(parts.values()))
+
+
+def _refuse_unknown_ignores(
+    records: Records, stations: pd.DataFrame | None, options: Options
+) -> None:
+    """A misspelt name would leave a bad gauge in without a word."""
+    ids = {site for frame in records.values.values() for site in frame.columns}
+    ids.update([] if stations is None else stations.index)
+    columns = {name.casefold() for name in records.headings}
+    if odd := [n for n in options.ignore if n not in ids and n.casefold() not in columns]:
+        raise InputError(f"{listing(odd)}, given to ignore=, is neither a column nor a site")
 
 
 def _paired(
     records: Records, stations: pd.DataFrame | None, options: Options
 ) -> tuple[dict[str, pd.DataFrame], pd.DataFrame]:
     """Give the records and the table of sites, with the same ids for the same sites."""
+    _refuse_unknown_ignores(records, stations, options)
     values = {
         name: frame.drop(columns=list(options.ignore), errors="ignore")
         for name, frame in records.values.items()
     }
     ids = pd.Index([site for frame in values.values() for site in frame.columns]).unique()
+    if ids.empty:
+        raise InputError(f"ignore={list(options.ignore)} leaves no site")
     if stations is None:
         if records.sites is None:
             raise InputError(

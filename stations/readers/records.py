@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..errors import listing, warn
-from ..sites import plain_name
+from ..sites import axis_of, plain_name
 from ..timeline import label
 from . import agencies, headings
 from .dates import looks_like_date, read_times
@@ -16,9 +16,9 @@ from .numbers import decimal_mark, holds_numbers, is_blank, read_numbers, scaled
 from .options import Options
 from .places import row_ids, site_rows
 from .roles import Roles, find_roles, row_times
-from .table import Table
+from .table import Cell, Table
 
-_PLACE_ROWS = ("lon", "long", "longitude", "lat", "latitude", "x", "y", *headings.ELEVATION)
+_WIDE_ADVICE = "; remove one, or name the columns of sites and times with site= and time="
 
 
 @dataclass(frozen=True)
@@ -28,11 +28,15 @@ class Records:
     values: dict[str, pd.DataFrame]
     sites: pd.DataFrame | None
     named_by_file: bool = False
+    headings: tuple[str, ...] = ()
 
 
 def table_records(table: Table, stem: str, options: Options, known: pd.Index) -> Records:
     """Read a table. `stem` names what it leaves unnamed, and `known` are the sites on record."""
     roles = find_roles(table, options, set(known))
+    if roles.site == 0 and not roles.time and _heads_places(table.cells[0, 0]):
+        # "Station" heads the row of ids here, and rows of coordinates follow it.
+        roles = replace(roles, time=[0], site=None)
     by_rows = roles.site is not None or bool(roles.axes)
     dated = [k for k in roles.others if _is_time_heading(table.names[k])]
     if by_rows and dated and not roles.time and not options.value:
@@ -47,6 +51,10 @@ def table_records(table: Table, stem: str, options: Options, known: pd.Index) ->
     if by_rows or options.value:
         return _long(table, roles, stem, options, known)
     return _wide(table, roles, stem, options, known)
+
+
+def _heads_places(cell: Cell) -> bool:
+    return axis_of(cell) is not None or plain_name(cell) in headings.ELEVATION
 
 
 def _is_time_heading(name: str) -> bool:
@@ -71,21 +79,15 @@ def refuse_repeats(
 def _wide(table: Table, roles: Roles, stem: str, options: Options, known: pd.Index) -> Records:
     """A row per time and a column per site, perhaps under rows of coordinates."""
     columns = _site_columns(table, roles.others, known)
-    ids = [table.names[k] for k in columns]
+    ids, heading_unit = _without_common_unit([table.names[k] for k in columns], known)
     if (repeated := pd.Index(ids).duplicated()).any():
         raise table.error(f"more than one column is named {listing(np.array(ids)[repeated])}")
     decimal = decimal_mark(table, columns, options.decimal)
-    labels = [plain_name(text) for text in table.texts(roles.time[0])[:8]]
-    count = next((row for row, text in enumerate(labels) if text not in _PLACE_ROWS), 0)
-    places = read_numbers(
-        table.rows(np.arange(count)),
-        columns,
-        decimal,
-        lambda row, k: f"{labels[row]} of site {table.names[k]!r}",
-    )
-    table = table.rows(np.arange(count, len(table.cells)))
+    sites, table = _leading_places(table, roles.time[0], columns, ids, decimal)
     times = row_times(table, roles.time, options)
-    refuse_repeats(table, pd.Index(times), lambda row: f"the time {label(times[row])}")
+    refuse_repeats(
+        table, pd.Index(times), lambda row: f"the time {label(times[row])}", _WIDE_ADVICE
+    )
     values = read_numbers(
         table,
         columns,
@@ -94,14 +96,41 @@ def _wide(table: Table, roles: Roles, stem: str, options: Options, known: pd.Ind
         options.missing + agencies.missing_codes(table),
         options.trace,
     )
-    units = {table.units[k] for k in columns} if table.units else {""}
+    units = {table.units[k] for k in columns} if table.units else {heading_unit}
     if len(units - {""}) > 1:
         raise table.error(f"the sites have different units, {listing(sorted(units - {''}))}")
     frame = _frame(
         scaled(values, options.scale or 1.0), times, ids, "" if options.scale else max(units)
     )
-    sites = pd.DataFrame(places.T, ids, labels[:count]) if count else None
     return Records({stem: frame}, sites, named_by_file=True)
+
+
+def _leading_places(
+    table: Table, label_column: int, columns: list[int], ids: list[str], decimal: str
+) -> tuple[pd.DataFrame | None, Table]:
+    """Split off the rows of coordinates that may stand above the records."""
+    labels = [str(cell) for cell in table.cells[:8, label_column]]
+    count = next((row for row, text in enumerate(labels) if not _heads_places(text)), 0)
+    if not count:
+        return None, table
+    places = read_numbers(
+        table.rows(slice(count)),
+        columns,
+        decimal,
+        lambda row, k: f"{labels[row]} of site {table.names[k]!r}",
+        remedy="correct it",
+    )
+    names = [text if axis_of(text) else plain_name(text) for text in labels[:count]]
+    # The heading of the times may have a row of its own.
+    first = count + (headings.is_known(labels[count]) and len(labels) > count + 1)
+    return pd.DataFrame(places.T, ids, names), table.rows(slice(first, None))
+
+
+def _without_common_unit(names: list[str], known: pd.Index) -> tuple[list[str], str]:
+    """Split headings such as `Uccle (mm)` into the ids on record and the unit."""
+    units = set(map(headings.unit_in, names))
+    bare = [name.rpartition(headings.unit_in(name) or name)[0][:-1].strip() for name in names]
+    return (bare, units.pop()) if len(units) == 1 and set(bare) <= set(known) else (names, "")
 
 
 def _site_columns(table: Table, columns: list[int], known: pd.Index) -> list[int]:
@@ -119,7 +148,9 @@ def _site_columns(table: Table, columns: list[int], known: pd.Index) -> list[int
     # A table that pandas or R wrote may begin with its row numbers.
     kept = [k for k in columns if k not in remarks and table.names[k]]
     if not kept:
-        raise table.error(f"none of the columns {listing(table.names)} holds a site's numbers")
+        raise table.error(
+            f"the columns {listing(table.names)} hold no site's numbers, outside any in ignore="
+        )
     return kept
 
 
@@ -207,7 +238,7 @@ def _elements(
 
 def _may_hold_values(table: Table, column: int) -> bool:
     name = table.names[column]
-    describes = plain_name(name) in (*headings.ELEVATION, "souid", "")
+    describes = plain_name(name) in (*headings.ELEVATION, "souid", "", *headings.DAY_OF_YEAR)
     qualifies = headings.is_flag(name) or column in agencies.period_columns(table)
     return not (describes or qualifies or headings.is_known(name)) and holds_numbers(table, column)
 
@@ -243,6 +274,8 @@ def _pivoted(
         )
     missing, trace = own.missing + options.missing, own.trace + options.trace
     values = read_numbers(table, [column], decimal, describe, missing, trace)[:, 0]
+    if own.scale is None and options.scale is None:
+        agencies.warn_of_tenths(table, name, values)
     if not options.keep_flagged:
         values = without(agencies.flagged(table, column), "flagged; keep_flagged=True keeps them")
     values = without(agencies.accumulated(table, ids, times), "part of a total over several days")
@@ -278,4 +311,5 @@ def _own_sites(
         )
     fixed = [k for k in others if (table.cells[:, k] == table.cells[first[inverse], k]).all()]
     sites = site_rows(table.rows(first), roles, ids[first], fixed, decimal, options.missing)
-    return sites.assign(**usual)
+    sites[usual.columns] = usual
+    return sites

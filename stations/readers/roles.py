@@ -9,7 +9,7 @@ import pandas as pd
 from ..errors import listing
 from ..sites import axis_of
 from . import headings
-from .dates import MONTH_NUMBERS, looks_like_date, read_times
+from .dates import MONTH_NUMBERS, has_short_year, looks_like_date, read_times
 from .numbers import looks_like_number
 from .options import Options
 from .table import Table
@@ -46,7 +46,8 @@ def find_roles(table: Table, options: Options, site_ids: Collection[str] = ()) -
     sites = [k for k in headings.matching(names, headings.SITE) if k not in time]
     site = table.column(options.site, "site") if options.site else next(iter(sites), None)
     axes = _axis_columns(table, names)
-    if site is None and axes and not table.names[0] and 0 not in time:
+    times_across = looks_like_date(table.names[-1]) and not table.names[-1].isdigit()
+    if site is None and (axes or times_across) and not table.names[0] and 0 not in time:
         site = 0
     taken = {*time, site, *axes.values(), *ignored}
     return Roles(time, site, axes, [k for k in range(len(names)) if k not in taken])
@@ -59,7 +60,8 @@ def find_site_roles(table: Table, options: Options) -> Roles:
     axes = _axis_columns(table, names)
     if not axes:
         raise table.error(
-            f"sites need the columns 'lon' and 'lat', or 'x' and 'y'; found {listing(table.names, 20)}"
+            f"sites need the columns 'lon' and 'lat', or 'x' and 'y'; "
+            f"found {listing(table.names, 20)}"
         )
     sites = headings.matching(names, headings.SITE)
     if 0 not in {*axes.values(), *ignored} and _holds_labels(table, 0):
@@ -99,22 +101,43 @@ def _time_columns(table: Table, names: list[str]) -> list[int]:
             headings.MINUTE,
         )
     )
+    if years and days and not months:
+        # Alone, "mm" is more likely to be rain.
+        months = headings.matching(names, ["mm"])
     dated = [k for k, name in enumerate(names) if name and looks_like_date(table.cells[0, k])]
     # An id or a coordinate of eight digits can look like a date.
     dated = [k for k in dated if k in dates + months + days or not table.cells[0, k].isdigit()]
     preferred = [k for k in dates if k in dated] or dated
     if len(preferred) > 1 and not set(preferred) <= set(dates):
         raise table.error(
-            f"the columns {listing(names[k] for k in preferred)} all hold dates; pick one with time="
+            f"the columns {listing(names[k] for k in preferred)} all hold dates; "
+            "pick one with time="
         )
+    if not preferred and not dates:
+        _refuse_partial_dates(table, names, years, months, days)
     if not preferred and years and (months or not dates):
         parts = [years, months, days, clocks, minutes, []]
         return [part[0] for part in parts[: parts.index([])]]
-    first = (preferred or dates or days or months)[:1]
+    short = [k for k, name in enumerate(names) if name and has_short_year(table.cells[0, k])]
+    short = [k for k in short if k not in headings.matching(names, headings.SITE)]
+    first = (preferred or dates or days or months or short)[:1]
     clocks = [k for k in clocks if k not in first and k not in dated]
     if first and clocks and not any(":" in text for text in pd.unique(table.texts(first[0]))):
         return first + clocks[:1] + minutes[:1]
     return first
+
+
+def _refuse_partial_dates(
+    table: Table, names: list[str], years: list[int], months: list[int], days: list[int]
+) -> None:
+    days = days or headings.matching(names, headings.DAY_OF_YEAR)
+    if days and years and not months:
+        raise table.error(
+            f"there is a year and a day but no month; for a day of the year set "
+            f"time={[names[years[0]], names[days[0]]]} and date_format='%Y %j'"
+        )
+    if days and months and not years:
+        raise table.error("there is a month and a day but no year; name the columns with time=")
 
 
 def row_times(table: Table, columns: list[int], options: Options) -> np.ndarray:

@@ -11,12 +11,16 @@ from ..errors import InputError, listing
 
 # Text, or a number that the file stored as a number and whose decimal mark is not in doubt.
 type Cell = str | float
-type Row = tuple[int, tuple[Cell, ...]]
+
+
+def normalised(text: str) -> str:
+    """Drop invisible characters, and spell accents one way so that equal ids compare equal."""
+    return unicodedata.normalize("NFC", text.replace("\0", "").replace("\ufeff", ""))
 
 
 def tidy(text: str) -> str:
-    """Drop padding, and spell accents one way so that equal ids compare equal."""
-    return unicodedata.normalize("NFC", text.replace("\0", "").replace("\ufeff", "").strip())
+    """Normalise a cell and drop its padding."""
+    return normalised(text).strip()
 
 
 def distinct(cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -80,6 +84,6 @@ class Table:
         uniques, codes = distinct(self.cells[:, column])
         return np.array([str(cell) for cell in uniques], dtype=object)[codes]
 
-    def rows(self, kept: np.ndarray) -> "Table":
+    def rows(self, kept: np.ndarray | slice) -> "Table":
         """Keep some rows."""
         return replace(self, cells=self.cells[kept], lines=self.lines[kept])

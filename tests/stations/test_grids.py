@@ -1,0 +1,63 @@
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from numpy.testing import assert_allclose, assert_array_equal
+
+from geocopula.stations.errors import InputError
+from geocopula.stations.grids import cell_table, grid, grid_dims
+from geocopula.stations.observations import observations
+from support.small_network import sites, wide
+
+
+def test_cells_tile_the_extent():
+    cells = grid(pd.DataFrame({"x": [0, 10], "y": [100, 104]}), 5, padding=0)
+    assert_allclose(cells["x"], [1, 3, 5, 7, 9])
+    assert_allclose(cells["y"], [101, 103])
+
+
+def test_cells_are_square_on_the_ground_and_surround_the_sites():
+    cells = grid(observations(wide(), sites()), 40)
+    assert cells.sizes["lon"] == 40 > cells.sizes["lat"]
+    width, height = (cells[axis].diff(axis).values for axis in ("lon", "lat"))
+    assert_allclose(width * np.cos(np.radians(50.9)), height[0], rtol=1e-3)
+    for axis, column in sites().items():
+        assert cells[axis].min() < column.min() < column.max() < cells[axis].max()
+
+
+@pytest.mark.parametrize("lon", [(179, -179), (179, 181), (359, 1), (-1, 1)])
+def test_a_grid_takes_the_short_way_round(lon):
+    cells = grid(pd.DataFrame({"lon": lon, "lat": [0, 1]}), 4, padding=0)
+    assert_allclose((cells["lon"] - lon[0]) % 360, [0.25, 0.75, 1.25, 1.75])
+    assert_allclose(cells["lon"].diff("lon"), 0.5)
+
+
+def test_a_grid_stops_at_the_pole():
+    assert grid(pd.DataFrame({"lon": [0, 60], "lat": [70, 90]}), 50)["lat"].max() <= 90
+
+
+def test_sites_on_a_line_still_get_an_area():
+    assert grid(pd.DataFrame({"x": [0, 1], "y": 0}), 10, padding=0).sizes == {"x": 10, "y": 2}
+
+
+def test_cells_are_listed_row_by_row_however_a_covariate_is_laid_out():
+    cells = xr.Dataset(coords={"x": [1, 2, 3], "y": [10, 20]})
+    table = cell_table(cells.assign(across=cells["x"] + cells["y"], down=cells["y"] + cells["x"]))
+    assert grid_dims(cells) == ("y", "x")
+    assert_array_equal(table["x"], [1, 2, 3, 1, 2, 3])
+    assert_array_equal(table[["across", "down"]].T, [table["x"] + table["y"]] * 2)
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda: grid(sites(), 1), "at least 2"),
+        (lambda: grid(sites(), 2.5), "whole number"),
+        (lambda: grid(sites(), padding=-1), "padding"),
+        (lambda: grid(sites().iloc[[0, 0]]), "different places"),
+        (lambda: grid_dims(xr.Dataset(coords={"row": [1]})), "'row'"),
+    ],
+)
+def test_bad_grids(call, message):
+    with pytest.raises(InputError, match=message):
+        call()
