@@ -85,8 +85,9 @@ def add_reading_options(parser: argparse.ArgumentParser) -> None:
     for name, settings in _OPTIONS.items():
         group.add_argument(_flag(name), **settings)
     for name in _SITE_FILE_OPTIONS:
-        settings = _OPTIONS[name] | {"help": f"{_flag(name)} for the file of --sites"}
-        group.add_argument(_flag(f"sites_{name}"), **{"metavar": name.upper()} | settings)
+        described = {"help": f"{_flag(name)} for the file of --sites"}
+        settings = {"metavar": name.upper(), **_OPTIONS[name], **described}
+        group.add_argument(_flag(f"sites_{name}"), **settings)
 
 
 def read(args: argparse.Namespace) -> "xr.DataArray":

@@ -81,7 +81,7 @@ class _Records:
         if _SIGNED_NAME.search(self.name):
             return False
         if _RAIN_NAME.search(self.name):
-            return few_negative or len(negative) < 0.5 * positive
+            return bool(few_negative or len(negative) < 0.5 * positive)
         return few_negative and zeros > 0.2 * len(self.present)
 
     @cached_property

@@ -28,7 +28,7 @@ def _with_site_ids(data: xr.Dataset) -> xr.Dataset:
         return data.reset_index("site")
     for name, variable in data.variables.items():
         if variable.attrs.get("cf_role") == "timeseries_id" and variable.dims == ("site",):
-            return data.drop_vars(name).assign_coords(site=variable.values)
+            return data.drop_vars([name]).assign_coords(site=variable.values)
     return data
 
 

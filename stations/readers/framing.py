@@ -105,7 +105,7 @@ def _without_remarks(body: Rows, top: tuple[Cell, ...]) -> Rows:
     firsts, codes = distinct(body.column(0))
     suspect = np.array([cell == top[0] or str(cell)[:1] == "#" for cell in firsts], bool)[codes]
     kept = ~suspect
-    for row in np.flatnonzero(suspect):
+    for row in np.flatnonzero(suspect).tolist():
         kept[row] = body[row] != top and not _is_comment(body[row], top)
     return body.only(kept)
 
@@ -130,8 +130,8 @@ def _without_footer(body: Rows, source: str) -> Rows:
 def _refuse_ragged(body: Rows, top: tuple[Cell, ...], source: str) -> None:
     """Require a cell for every heading; a trailing separator does no harm."""
     named = max(k for k, cell in enumerate(top) if cell != "") + 1
-    usual = max(np.bincount(body.widths).argmax(), named)
-    for row in np.flatnonzero(~np.isin(body.widths, [usual, len(top), named]))[:1]:
+    usual = max(int(np.bincount(body.widths).argmax()), named)
+    for row in np.flatnonzero(~np.isin(body.widths, [usual, len(top), named]))[:1].tolist():
         cells = body[row]
         raise InputError(
             f"{source}, line {body.lines[row]}: the row that starts with {cells[0]!r} has "

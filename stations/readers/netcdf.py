@@ -33,7 +33,7 @@ def loaded(raw: bytes, path: Path) -> xr.Dataset:
 
 def netcdf_records(dataset: xr.Dataset, options: Options) -> Records:
     """Read the variables that are asked for, or the only one."""
-    arrays = {}
+    arrays: dict[str, xr.DataArray] = {}
     for name, array in station_arrays(dataset).items():
         if "variable" in array.dims:
             arrays |= {str(each): array.sel(variable=each) for each in array["variable"].values}

@@ -25,8 +25,8 @@ _SIDES = {"lon": "EW", "lat": "NS"}
 def row_ids(table: Table, column: int) -> np.ndarray:
     """Give each row's site id."""
     ids = table.texts(column)
-    if (ids == "").any():
-        raise table.error(f"the site id in {table.names[column]!r} is empty", np.argmax(ids == ""))
+    for row in np.flatnonzero(ids == "")[:1].tolist():
+        raise table.error(f"the site id in {table.names[column]!r} is empty", row)
     return ids
 
 

@@ -139,7 +139,7 @@ def read_observations(
     with _naming(path):
         for name, frame in values.items():
             frame.attrs.update({"name": name} | ({"units": units} if units else {}))
-        stacked = by_variable or np.ndim(value) > 0
+        stacked = by_variable or np.array(value).ndim > 0
         return observations(values if stacked else values.popitem()[1], stations)
 
 

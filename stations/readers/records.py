@@ -1,7 +1,7 @@
 """A table's records by time and site, whichever way the table is laid out."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -61,7 +61,7 @@ def _is_time_heading(name: str) -> bool:
     return looks_like_date(name) or bool(re.fullmatch(r"(1[6-9]|2[01])\d\d", name))
 
 
-def _frame(values: np.ndarray, times: Sequence, ids: Sequence, units: str) -> pd.DataFrame:
+def _frame(values: np.ndarray, times: np.ndarray, ids: Collection[str], units: str) -> pd.DataFrame:
     frame = pd.DataFrame(values, index=times, columns=pd.Index(ids, dtype=str))
     frame.attrs.update({"units": units} if units else {})
     return frame
