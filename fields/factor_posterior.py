@@ -8,6 +8,7 @@ from numba import njit
 
 from ..likelihoods.factor.evidence import Evidence
 from ..likelihoods.factor.laws import Law, Pareto
+from ..likelihoods.factor.mills import inner_options
 from ..likelihoods.kernel_op import kernel_options
 
 _MOST_PROPOSALS = 200_000
@@ -109,7 +110,7 @@ def _with_noise(
     return state[:, :count], state[:, count:] * noise
 
 
-@njit(**kernel_options)
+@njit(**inner_options)
 def _update_one(
     state: np.ndarray,
     slope: np.ndarray,
@@ -133,7 +134,7 @@ def _update_one(
         slope[j] -= step * curvature[j]
 
 
-@njit(**kernel_options)
+@njit(**inner_options)
 def _update_ridge(
     state: np.ndarray,
     slope: np.ndarray,

@@ -26,8 +26,8 @@ def estimate_logpdf(
     """Estimate each replicate's log-density with the factors integrated out, as LOO needs it.
 
     This is importance sampling, unbiased for the density itself. The error of its logarithm is
-    typically 0.05 to 0.1 for three variables, and falls as the square root of `samples`. There
-    is no such estimate for a model with noise.
+    typically 0.05 to 0.1 for three variables, several times that for the worst replicate, and
+    falls as the square root of `samples`. There is no such estimate for a model with noise.
 
     Parameters
     ----------

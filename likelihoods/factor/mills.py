@@ -20,7 +20,10 @@ _RECURRENCE_ABOVE = 16.0
 _KNOTS_PER_UNIT = 32
 _TERMS = 10
 
-summing_options = kernel_options | {"fastmath": {"contract", "reassoc"}}
+inner_options = kernel_options | {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+"""For functions that only kernels call: leaving out Python's entry point shortens compilation."""
+
+summing_options = inner_options | {"fastmath": {"contract", "reassoc"}}
 """Lets sums vectorise, and still honours NaN and infinity."""
 
 
@@ -39,7 +42,7 @@ def _taylor_table() -> np.ndarray:
 _TAYLOR = _taylor_table()
 
 
-@njit(**kernel_options, fastmath={"contract"}, forceinline=True)
+@njit(**inner_options, fastmath={"contract"}, forceinline=True)
 def mills(x: float) -> tuple[float, float, float]:
     """Give J_0, J_1 and J_2; below `GAUSSIAN_BELOW`, divided by exp(x^2 / 2)."""
     if x < GAUSSIAN_BELOW:
@@ -63,13 +66,13 @@ def mills(x: float) -> tuple[float, float, float]:
     return zeroth * scale, first * scale * inverse, 2 * second * scale * square
 
 
-@njit(**kernel_options)
+@njit(**inner_options)
 def tilted_exponent(rate: float, z: float) -> float:
     """Give the exponent that turns `mills(rate - z)` into sqrt(2 pi) phi(z) J_k(rate - z)."""
     return rate * (rate / 2 - z) if rate - z < GAUSSIAN_BELOW else -z * z / 2
 
 
-@njit(**kernel_options)
+@njit(**inner_options)
 def log_normal_cdf(z: float) -> float:
     """Give log Phi(z), to full relative accuracy in both tails."""
     log_tail = math.log(mills(abs(z))[0]) - z * z / 2 - LOG_SQRT_TAU

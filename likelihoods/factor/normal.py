@@ -12,7 +12,7 @@ from numba import njit
 
 from ...stations.errors import InputError
 from ..kernel_op import kernel_options
-from .mills import LOG_SQRT_TAU, summing_options
+from .mills import LOG_SQRT_TAU, inner_options, summing_options
 
 
 @njit(**summing_options)
@@ -23,7 +23,7 @@ def _dot(first: np.ndarray, second: np.ndarray, start: int, stop: int) -> float:
     return total
 
 
-@njit(**kernel_options)
+@njit(**inner_options)
 def _invert(matrix: np.ndarray) -> float:
     """Invert in place by Cholesky's method; give the log-determinant, or NaN if there is none."""
     size, log_determinant = len(matrix), 0.0
@@ -47,7 +47,7 @@ def _invert(matrix: np.ndarray) -> float:
     return log_determinant
 
 
-@njit(**kernel_options)
+@njit(**inner_options)
 def _find_gaps(missing: np.ndarray, t: int, gaps: np.ndarray) -> tuple[int, bool]:
     """List a replicate's gaps in `gaps`; give their count, and whether the pattern is new."""
     count, changed = 0, t == 0
@@ -59,7 +59,7 @@ def _find_gaps(missing: np.ndarray, t: int, gaps: np.ndarray) -> tuple[int, bool
     return count, changed
 
 
-@njit(**kernel_options)
+@njit(**inner_options)
 def _gap_covariance(
     precision: np.ndarray, gaps: np.ndarray, count: int
 ) -> tuple[np.ndarray, float]:
@@ -71,7 +71,7 @@ def _gap_covariance(
     return block, _invert(block)
 
 
-@njit(**kernel_options)
+@njit(**inner_options)
 def _drop_gaps(
     product: np.ndarray, precision: np.ndarray, gaps: np.ndarray, covariance: np.ndarray
 ) -> None:
@@ -144,7 +144,7 @@ def normal_forms(
     return log_pdf, linear, quadratic, products, precision, missing
 
 
-@njit(**kernel_options)
+@njit(**inner_options)
 def _summed_precision(
     precision: np.ndarray, missing: np.ndarray, weights: np.ndarray
 ) -> np.ndarray:

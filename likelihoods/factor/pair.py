@@ -1,7 +1,7 @@
 """The joint law of two entries of W at different sites, for one draw of the loadings."""
 
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 
 import numpy as np
 from numpy.polynomial import polynomial
@@ -100,19 +100,32 @@ class Pair:
         second = (right @ (np.exp(-t * t / 2) * self._transform(0, t))).imag / 2
         return (1 - 2 * step / np.pi * (first + second) - 2 * (step / np.pi) ** 2 * signs) / 4
 
+    @cached_property
     def _sampled_shifts(self) -> np.ndarray:
         exponentials = -np.log(_sobol()[:, 2 : 2 + len(self.vectors)])
         return (self.law.from_exponential(exponentials) @ self.vectors).T
 
     def _sampled_cdf(self, x: float, y: float, r: float) -> float:
-        first, second = self._sampled_shifts()
-        below = ndtr(x - first)
+        """Sample the smaller of two opposite corners, so that small chances keep their digits."""
+        u, v = (
+            np.exp(log_tails(np.array([value]), 1.0, margin, self.law.mixing)[0])
+            for value, margin in zip((x, y), self.margins, strict=True)
+        )
+        side = 1 if u + v < 1 else -1
+        first, second = side * (np.array([[x], [y]]) - self._sampled_shifts)
+        below = ndtr(first)
         z = ndtri(np.maximum(below * _sobol()[:, 0], 1e-300))
-        return np.mean(below * ndtr((y - second - r * z) / np.sqrt(max(1 - r * r, 1e-24))))
+        corner = np.mean(below * ndtr((second - r * z) / np.sqrt(max(1 - r * r, 1e-24))))
+        # The margins are known, and their sampling errors are much like the corner's.
+        known, sampled = (
+            u * v if side > 0 else (1 - u) * (1 - v),
+            below.mean() * ndtr(second).mean(),
+        )
+        return corner * np.sqrt(known / max(sampled, 1e-300)) + max(u + v - 1, 0)
 
     def _sampled_spearman(self, r: float) -> float:
         z, other = ndtri(_sobol()[:, :2]).T
-        values = self._sampled_shifts() + [z, r * z + np.sqrt(1 - r * r) * other]
+        values = self._sampled_shifts + [z, r * z + np.sqrt(1 - r * r) * other]
         return np.corrcoef(values.argsort().argsort())[0, 1]
 
 
@@ -125,4 +138,4 @@ def _frequencies(step: float, reach: float) -> tuple[np.ndarray, np.ndarray]:
 @cache
 def _sobol() -> np.ndarray:
     """Fixed points for two normal values and up to eight factors, off the faces of the cube."""
-    return qmc.Sobol(10, bits=30, rng=0).random_base2(15) + 2.0**-31
+    return qmc.Sobol(10, bits=30, rng=0).random_base2(16) + 2.0**-31

@@ -10,8 +10,7 @@ import math
 import numpy as np
 from numba import njit
 
-from ..kernel_op import kernel_options
-from .mills import GAUSSIAN_BELOW, mills
+from .mills import GAUSSIAN_BELOW, inner_options, mills
 
 type Integrand = tuple[float, float, float, float]
 """(h, H, k, x0) of exp(h e - H e^2 / 2) J_0(x0 + k e)."""
@@ -21,12 +20,12 @@ _DROP = 36.0
 _STEPS = 100
 
 
-@njit(**kernel_options, forceinline=True)
+@njit(**inner_options, forceinline=True)
 def _exponent(integrand: Integrand, e: float, x: float) -> float:
     return e * (integrand[0] - integrand[1] * e / 2) + (x * x / 2 if x < GAUSSIAN_BELOW else 0.0)
 
 
-@njit(**kernel_options)
+@njit(**inner_options)
 def _profile(integrand: Integrand, e: float) -> tuple[float, float, float]:
     """Give the log of the integrand and its first two derivatives."""
     linear, square, k, origin = integrand
@@ -37,7 +36,7 @@ def _profile(integrand: Integrand, e: float) -> tuple[float, float, float]:
     return _exponent(integrand, e, x) + math.log(zeroth), linear - square * e - k * mean, curvature
 
 
-@njit(**kernel_options)
+@njit(**inner_options)
 def _edge(integrand: Integrand, mode: float, peak: float, e: float) -> float:
     """Find where the integrand has fallen to about exp(-36) of its peak, on the side of `e`."""
     for _ in range(_STEPS):
@@ -51,7 +50,7 @@ def _edge(integrand: Integrand, mode: float, peak: float, e: float) -> float:
     return e
 
 
-@njit(**kernel_options)
+@njit(**inner_options)
 def _support(integrand: Integrand) -> tuple[float, float, float, float]:
     """Give the range to integrate over, as (low, mode, high), and the log of the peak."""
     at_zero, slope, curvature = _profile(integrand, 0.0)
@@ -69,7 +68,7 @@ def _support(integrand: Integrand) -> tuple[float, float, float, float]:
     return low, mode, _edge(integrand, mode, peak, mode + reach), peak
 
 
-@njit(**kernel_options, fastmath={"contract"})
+@njit(**inner_options, fastmath={"contract"})
 def quadrant(
     h1: float, h2: float, h11: float, h12: float, h22: float
 ) -> tuple[float, float, float, float, float, float]:

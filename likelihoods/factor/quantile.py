@@ -12,7 +12,7 @@ from numba import njit
 from ...stations.errors import InputError
 from ..kernel_op import kernel_options
 from .margin import CDF, D_CDF, D_PDF, LAW_SIZE, PDF, SLOPE, evaluate, mixture_terms
-from .mills import LOG_SQRT_TAU, log_normal_cdf, summing_options
+from .mills import LOG_SQRT_TAU, inner_options, log_normal_cdf, summing_options
 
 VALUE, LOG_PDF, BY_SCORE, BY_LOADING, COLUMNS = 0, 1, 2, 4, 14
 """A solution is a row of pairs (w, log f): the values, then their derivatives."""
@@ -26,7 +26,7 @@ _WIDEST_PANEL = 2.5
 _TOLERANCE = 1e-9
 
 
-@njit(**kernel_options)
+@njit(**inner_options)
 def _solve(
     score: float,
     start: float,
@@ -44,8 +44,9 @@ def _solve(
     for _ in range(100):
         evaluate(math.sinh(y), side, loadings, terms, heavy, law)
         step = (target - law[CDF]) * math.exp(law[CDF] - law[PDF]) / math.cosh(y)
-        if abs(step) < 1e-11 or (high - low < 1e-11 and abs(step) < 1e-7):
+        if abs(step) < (1e-7 if heavy else 1e-11) or (high - low < 1e-11 and abs(step) < 1e-7):
             root = math.sinh(y + step)
+            law[PDF] += law[SLOPE] * step * math.cosh(y)
             break
         if law[CDF] > target:
             high, y = y, y + (step if -2 < step < 0 else -2.0)
@@ -73,7 +74,7 @@ def _combine(weights: np.ndarray, rows: np.ndarray, result: np.ndarray) -> None:
         result[column] = total
 
 
-@njit(**kernel_options)
+@njit(**inner_options)
 def _fit(solved: np.ndarray, series: np.ndarray) -> bool:
     """Turn solutions at the nodes into Chebyshev series, and say whether those have converged."""
     for column in range(COLUMNS):
@@ -88,7 +89,7 @@ def _fit(solved: np.ndarray, series: np.ndarray) -> bool:
     return True
 
 
-@njit(**kernel_options)
+@njit(**inner_options)
 def _partition(scores: np.ndarray, order: np.ndarray, start: int, stop: int, pivot: float) -> int:
     for i in range(start, stop):
         if scores[order[i]] < pivot:
@@ -98,10 +99,10 @@ def _partition(scores: np.ndarray, order: np.ndarray, start: int, stop: int, piv
 
 
 @njit(**kernel_options)
-def solve_scores(scores: np.ndarray, loadings: np.ndarray, mixing: np.ndarray) -> np.ndarray:
-    """Give one solution for each finite score of a variable, and zeros for the others."""
+def _fill_solutions(
+    scores: np.ndarray, loadings: np.ndarray, mixing: np.ndarray, rows: np.ndarray
+) -> None:
     terms, heavy = mixture_terms(loadings, mixing), len(mixing) > 0
-    rows = np.zeros((len(scores), COLUMNS))
     solved, series = np.empty((_ORDER, COLUMNS)), np.empty((COLUMNS, _ORDER))
     law, basis = np.empty(LAW_SIZE), np.empty(_ORDER)
     # `ends` is a stack of the panels that remain, as places in `order`.
@@ -118,12 +119,15 @@ def solve_scores(scores: np.ndarray, loadings: np.ndarray, mixing: np.ndarray) -
         middle, half = (low + high) / 2, max((high - low) / 2, 1e-6)
         few, fitted = stop - start <= _ORDER, False
         if few or 2 * half <= _WIDEST_PANEL:
-            guess = before = slope = 0.0
+            guess = before = slope = bend = 0.0
             for k in range(stop - start if few else _ORDER):
                 score = scores[order[start + k]] if few else middle + half * _NODES[k]
                 row = rows[order[start + k]] if few else solved[k]
-                _solve(score, guess + slope * (score - before), loadings, terms, heavy, law, row)
+                move = 0.0 if few else score - before
+                guess += slope * move * (1 + bend * move / 2)
+                _solve(score, guess, loadings, terms, heavy, law, row)
                 guess, before, slope = row[VALUE], score, row[BY_SCORE]
+                bend = -score - row[BY_SCORE + 1]
             fitted = not few and _fit(solved, series)
         if not (few or fitted) and low < middle:
             top += 1
@@ -136,6 +140,12 @@ def solve_scores(scores: np.ndarray, loadings: np.ndarray, mixing: np.ndarray) -
                 basis[k] = 2 * x * basis[k - 1] - basis[k - 2]
             _combine(basis, series, rows[order[i]])
         start, top = stop, top - 1
+
+
+def solve_scores(scores: np.ndarray, loadings: np.ndarray, mixing: np.ndarray) -> np.ndarray:
+    """Give one solution for each finite score of a variable, and zeros for the others."""
+    rows = np.zeros((len(scores), COLUMNS))
+    _fill_solutions(scores, loadings, mixing, rows)
     return rows
 
 
@@ -164,7 +174,8 @@ def quantiles(
         for t in range(replicates):
             for site in range(sites):
                 records[t * sites + site] = scores[t, variable * sites + site]
-        rows = solve_scores(records, own, table)
+        rows = solutions[variable]
+        _fill_solutions(records, own, table, rows)
         for t in range(replicates):
             for site in range(sites):
                 i, point = t * sites + site, variable * sites + site
@@ -172,10 +183,8 @@ def quantiles(
                 if valid and math.isfinite(rows[i, VALUE]) and math.isfinite(records[i]):
                     values[t, point] = rows[i, VALUE]
                     log_pdf[t] += rows[i, LOG_PDF]
-                    for column in range(COLUMNS):
-                        solutions[variable, i, column] = rows[i, column]
                 elif not math.isnan(records[i]):
-                    log_pdf[t] = math.inf
+                    log_pdf[t], rows[i] = math.inf, 0.0
     return values, log_pdf, solutions
 
 

@@ -13,8 +13,9 @@ _SCORES = np.linspace(-6, 6, 385)
 class ScoreMap:
     """The margin of one variable under its five loadings.
 
-    Scores within 6 of zero are interpolated, to about 1e-7, and the rest are solved for. The
-    table is fixed, so a value does not depend on which others are converted with it.
+    Scores within 6 of zero are interpolated, to about 1e-7 (1e-4 for the heaviest tails), and the
+    rest are solved for. The table is fixed, so a value does not depend on which others are
+    converted with it.
     """
 
     def __init__(self, loadings: np.ndarray, law: Law) -> None:

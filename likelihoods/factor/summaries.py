@@ -61,7 +61,7 @@ def pair_cdf(
     """Give the copula of two records.
 
     For exponential factors the absolute error is 1e-10. For the other laws it is 1e-5 within a
-    variable and without noise. Quasi-random points, good to about 3e-4, serve the remaining
+    variable and without noise. Quasi-random points, good to about 5e-4, serve the remaining
     cases, and exponential factors across variables if the largest loading exceeds about
     25 sqrt(1 - correlation^2).
 
@@ -128,14 +128,15 @@ def tail_coefficient(
         As for `spearman`.
     tail : {"upper", "lower"}
     probability : array_like, optional
-        The chance of an extreme, such as 0.05 for either tail; at least 1e-6. The error is that
-        of `pair_cdf` divided by it. Left out, it gives the limit at 0.
+        The chance of an extreme, such as 0.05 for either tail: at least 1e-6 for exponential
+        factors and 1e-3 for the others. Left out, it gives the limit at 0. Where `pair_cdf` uses
+        quasi-random points, the error is about 0.01 at 0.01 and 0.05 at 0.001.
     """
     if probability is None:
         return 2 - stable_tail_dependence(
             1, 1, correlation, loadings, variables, tail=tail, law=law, noise=noise
         )
-    q = _within("probability", probability, 1e-6, 1)
+    q = _within("probability", probability, 1e-3 if law.heavy_tailed else 1e-6, 1)
     u = 1 - q if _sign(tail) > 0 else q
     both = pair_cdf(u, u, correlation, loadings, variables, law=law, noise=noise)
     return (both + 2 * q - 1 if tail == "upper" else both) / q

@@ -1,5 +1,4 @@
 import pickle
-import warnings
 from functools import cache
 
 import numpy as np
@@ -36,16 +35,18 @@ def arguments_of(name):
 
 
 @cache
-def exact():
+def compiled(mode):
     inputs, weights = pt.dmatrices("scores", "correlation", "loadings"), pt.dvector()
     terms = factor.score_logpdf(*inputs)
-    with warnings.catch_warnings():
-        warnings.filterwarnings("error", message=".*object mode.*")
-        outputs = [terms, *pytensor.grad((terms * weights).sum(), inputs)]
-        function = pytensor.function([*inputs, weights], outputs, mode="NUMBA")
-    return lambda scores, *rest, weights=None: function(
-        scores, *rest, np.ones(len(scores)) if weights is None else weights
-    )
+    outputs = [terms, *pytensor.grad((terms * weights).sum(), inputs)]
+    return pytensor.function([*inputs, weights], outputs, mode=mode)
+
+
+def exact(*arrays, weights=None, mode=PLAIN):
+    """The terms, and the gradients of their weighted sum."""
+    weights = np.ones(len(arrays[0])) if weights is None else weights
+    # Another memory layout would compile the kernels again.
+    return compiled(mode)(*map(np.ascontiguousarray, arrays), weights)
 
 
 def assert_gradients(total, arguments, gradients, seed=0):
@@ -83,7 +84,7 @@ def test_density_and_gradient_match_reference(name, copies):
     others = np.random.default_rng(0).normal(size=((copies - 1) * 5, scores.shape[1]))
     scores = np.vstack([scores, others])
     for k, point in enumerate(JOINT[name]["points"]):
-        terms, *_, gradient = exact()(scores, correlation, loadings, weights=np.eye(len(scores))[k])
+        terms, *_, gradient = exact(scores, correlation, loadings, weights=np.eye(len(scores))[k])
         assert terms[k] == pytest.approx(point["copula_log_density"], abs=1e-8, rel=0)
         if "copula_gradient_loadings" in point:
             expected = [point["copula_gradient_loadings"][row] for row in NAMES]
@@ -97,8 +98,16 @@ def test_density_and_gradient_match_reference(name, copies):
 def test_gradients_match_differences(name):
     arguments = arguments_of(name)
     weights = np.linspace(0.5, 2, len(arguments[0]))
-    gradients = exact()(*arguments, weights=weights)[1:]
-    assert_gradients(lambda *moved: exact()(*moved)[0] @ weights, arguments, gradients)
+    gradients = exact(*arguments, weights=weights)[1:]
+    assert_gradients(lambda *moved: exact(*moved)[0] @ weights, arguments, gradients)
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("error:.*object mode")
+def test_the_graph_compiles_without_python():
+    arguments = arguments_of("p2_missing")
+    for found, expected in zip(exact(*arguments, mode="NUMBA"), exact(*arguments), strict=True):
+        np.testing.assert_allclose(found, expected, atol=1e-10)
 
 
 def test_logpdf_takes_uniforms_and_pickles():
@@ -107,7 +116,7 @@ def test_logpdf_takes_uniforms_and_pickles():
     terms = factor.logpdf(u, correlation, *loadings)
     graph = pickle.loads(pickle.dumps(([u], [terms, pytensor.grad(terms.sum(), u)])))
     found, by_u = pytensor.function(*graph, mode=PLAIN)(ndtr(scores))
-    expected, by_score, *_ = exact()(scores, correlation, loadings)
+    expected, by_score, *_ = exact(scores, correlation, loadings)
     np.testing.assert_allclose(found, expected, atol=1e-7)
     np.testing.assert_allclose(by_u * np.nan_to_num(stats.norm.pdf(scores)), by_score, atol=1e-6)
 
@@ -121,9 +130,9 @@ def test_reflection_and_order_of_variables_do_not_matter(loadings):
     scores, correlation, _ = arguments_of("p2_missing")
     order = np.roll(np.arange(len(correlation)), len(correlation) // 2)
     mirrored = -scores[:, order], correlation[np.ix_(order, order)], loadings[[1, 0, 3, 2], ::-1]
-    expected = exact()(scores, correlation, loadings)[0]
+    expected = exact(scores, correlation, loadings)[0]
     assert np.isfinite(expected).all()
-    np.testing.assert_allclose(exact()(*mirrored)[0], expected, atol=1e-6)
+    np.testing.assert_allclose(exact(*mirrored)[0], expected, atol=1e-6)
 
 
 @given(LOADINGS)
@@ -132,7 +141,7 @@ def test_a_gap_is_its_record_integrated_out(loadings):
     grid = np.linspace(-7, 7, 701)
     rows = np.tile(scores[0], (len(grid) + 1, 1))
     rows[:, 1] = [np.nan, *grid]
-    terms = exact()(rows, correlation, loadings)[0]
+    terms = exact(rows, correlation, loadings)[0]
     total = logsumexp(terms[1:] + stats.norm.logpdf(grid), b=grid[1] - grid[0])
     assert total == pytest.approx(terms[0], abs=1e-6)
 
@@ -144,7 +153,7 @@ def test_a_gap_is_its_record_integrated_out(loadings):
 def test_a_bad_proposal_has_no_density(argument, value):
     arguments = arguments_of("p2_full")
     arguments[argument][(slice(None), 1) if argument == 0 else (0, 1)] = value
-    assert (exact()(*arguments)[0] == -np.inf).all()
+    assert (exact(*arguments)[0] == -np.inf).all()
 
 
 @pytest.mark.parametrize(
