@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import product
 
 import numpy as np
@@ -17,6 +18,7 @@ from ._storms import PROCESS
 from ._stream import kernel
 
 _VALUES_AT_ONCE = 2**19
+_SCORES_COPIED_AT_ONCE = 2**24
 
 
 @kernel
@@ -60,6 +62,11 @@ def _informative(records: Records) -> np.ndarray:
     return np.ascontiguousarray(~np.isnan(lowest) & ~(records.censored & (lowest == np.inf)))
 
 
+def _compact(records: Records) -> Records:
+    """Keep one copy of scores that are broadcast along the draws, as pickle would write all."""
+    return replace(records, scores=records.scores[:1]) if not records.scores.strides[0] else records
+
+
 def _report(reduced: int, total: int) -> None:
     if reduced:
         warn(
@@ -75,8 +82,8 @@ class Conditioned:
     def __init__(self, parts: Sequence[Part], neighbours: int, records: Records) -> None:
         if neighbours not in range(1, STATIONS + 1):
             raise InputError(f"neighbours must be from 1 to {STATIONS}; got {neighbours!r}")
-        self.parts, self.neighbours, self.records = parts, neighbours, records
-        self.usable = _informative(records)
+        self.parts, self.neighbours, self.records = parts, neighbours, _compact(records)
+        self.usable = _informative(self.records)
         maps = [np.zeros((1, 2, 2)) if p.to_discs is None else p.to_discs for p in parts]
         origin = Points.at(np.zeros((1, 3)))
         (self.draws,) = np.broadcast_shapes(
@@ -85,7 +92,6 @@ class Conditioned:
             *(np.shape(values) for part in parts for values in (part.share, part.df)),
             *map(len, maps),
         )
-        self.scores = np.broadcast_to(records.scores, (self.draws, *self.usable.shape))
         self.parameters = (
             self._stack([part.share for part in parts]),
             self._stack([part.df for part in parts]),
@@ -94,19 +100,14 @@ class Conditioned:
 
     def marginal(self, targets: Points) -> np.ndarray:
         """Draw each target given its own nearest stations."""
-        stations, times = self.records.points, len(self.usable)
+        times = len(self.usable)
         out = np.empty((self.draws, times, len(targets)))
         width = max(1, min(len(targets), _VALUES_AT_ONCE // self.draws))
         length = max(1, _VALUES_AT_ONCE // (self.draws * width))
         reduced = 0
         for start, first in product(range(0, times, length), range(0, len(targets), width)):
             when, where = slice(start, start + length), slice(first, first + width)
-            records = Records(
-                stations,
-                self.scores[:, when],
-                self.records.censored[when],
-                self.records.seeds[when],
-            )
+            records = self._during(when)
             out[:, when, where], count = self._draw(records, self.usable[when], targets[where], 0)
             reduced += count
         _report(reduced, out.size)
@@ -114,17 +115,38 @@ class Conditioned:
 
     def joint(self, targets: Points) -> np.ndarray:
         """Draw the targets in sequence, each given the nearest stations and earlier targets."""
-        known = len(self.records.points)
-        padding = ((0, 0), (0, len(targets)))
-        usable = np.pad(self.usable, padding)
+        order = _coarse_to_fine(self.records.points, targets)
+        out = np.empty((self.draws, len(self.usable), len(targets)))
+        per_time = self.draws * (len(self.records.points) + len(targets))
+        length = max(1, _SCORES_COPIED_AT_ONCE // per_time)
+        reduced = 0
+        for start in range(0, len(self.usable), length):
+            when = slice(start, start + length)
+            out[:, when], count = self._draw_in_order(when, targets, order)
+            reduced += count
+        _report(reduced, out.size)
+        return out
+
+    def _during(self, when: slice) -> Records:
+        """Give the records of some times, with scores for every draw."""
+        whole = self.records
+        scores = np.broadcast_to(whole.scores[:, when], (self.draws, *self.usable[when].shape))
+        return Records(whole.points, scores, whole.censored[when], whole.seeds[when])
+
+    def _draw_in_order(
+        self, when: slice, targets: Points, order: list[int]
+    ) -> tuple[np.ndarray, int]:
+        """Do as `_draw` does, but make each target a station once it is drawn."""
+        given, padding = self._during(when), ((0, 0), (0, len(targets)))
+        known, usable = len(given.points), np.pad(self.usable[when], padding)
         records = Records(
-            self.records.points + targets,
-            np.pad(self.scores.astype(float), ((0, 0), *padding)),
-            np.pad(self.records.censored, padding),
-            self.records.seeds,
+            given.points + targets,
+            np.pad(np.asarray(given.scores, float), ((0, 0), *padding)),
+            np.pad(given.censored, padding),
+            given.seeds,
         )
         reduced = 0
-        for step, index in enumerate(_coarse_to_fine(self.records.points, targets)):
+        for step, index in enumerate(order):
             target = targets[index : index + 1]
             drawn, count = self._draw(records, usable, target, step)
             records.scores[..., known + index] = drawn[..., 0]
@@ -135,9 +157,7 @@ class Conditioned:
                 twins = self._twins(records.points[on_top], targets[np.full(len(on_top), index)])
                 usable[:, on_top[twins.all(axis=0)]] = False
             usable[:, known + index] = True
-        out = records.scores[..., known:].copy()
-        _report(reduced, out.size)
-        return out
+        return records.scores[..., known:], reduced
 
     def _stack(self, arrays: Sequence[np.ndarray | float], *shape: int) -> np.ndarray:
         """Give one array (part, draw, *shape)."""
@@ -198,6 +218,7 @@ class Conditioned:
             if len(cells):
                 same = self._twins(points[station[cells]], points[target[cells]])
                 scores = records.scores[:, time[cells], station[cells]]
+                scores = np.nan_to_num(scores, posinf=LARGEST_SCORE, neginf=-LARGEST_SCORE)
                 censored = records.censored[time[cells], station[cells]]
                 values[:, cells] = np.where(same & ~censored, scores, values[:, cells])
                 bounds[:, cells] = np.where(same & censored, scores, bounds[:, cells])

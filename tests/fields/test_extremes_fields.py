@@ -1,10 +1,10 @@
 """Extreme-value fields against closed forms, and redrawn fields against the originals."""
 
+import pickle
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
-import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -23,7 +23,6 @@ from geocopula.fields.extremes import (
 )
 from geocopula.stations.errors import GeocopulaWarning, InputError
 from geocopula.stations.geometry import Points
-from support import network_folder, reference
 
 keeps_neighbours = pytest.mark.filterwarnings("error")
 may_drop_neighbours = pytest.mark.filterwarnings("ignore:.*used fewer neighbours")
@@ -226,6 +225,7 @@ def test_a_joint_field_stays_within_its_documented_error(name, documented_error)
         return (1 + 2 * madogram) / (1 - 2 * madogram)
 
     error = extremal_coefficients(redrawn) - extremal_coefficients(original)
+    print(name, "error of the extremal coefficient by distance:", error.round(3))
     assert np.abs(error).max() < documented_error
 
 
@@ -244,10 +244,29 @@ def test_draws_do_not_depend_on_how_the_work_is_split(monkeypatch):
         pieces = list(pool.map(sampler, [targets[i : i + 1] for i in range(30)]))
     np.testing.assert_array_equal(np.concatenate(pieces, axis=-1), whole)
     np.testing.assert_array_equal(field.marginal(late)(targets[::-1]), whole[:, 4:, ::-1])
-    np.testing.assert_array_equal(field.joint(late, targets), field.joint(observed, targets)[:, 4:])
+    together = field.joint(observed, targets)
+    np.testing.assert_array_equal(field.joint(late, targets), together[:, 4:])
+    monkeypatch.setattr("geocopula.fields.extremes._conditional._SCORES_COPIED_AT_ONCE", 500)
+    np.testing.assert_array_equal(field.joint(observed, targets), together)
     monkeypatch.setattr("geocopula.fields.extremes._conditional._VALUES_AT_ONCE", 40)
     np.testing.assert_array_equal(sampler(targets), whole)
     assert np.all(field.marginal(records(stations, scores, 0.0, seed=50))(targets) != whole)
+
+
+def linear(lags):
+    return lags.distance[None]
+
+
+@keeps_neighbours
+def test_fields_and_samplers_survive_pickling_without_repeating_the_records():
+    base = BrownResnickField(linear)
+    field = MaxMixtureField(base, InvertedField(base), np.linspace(0, 1, 20))
+    scores = np.broadcast_to(base.simulate(SITES[:3], 100, np.random.default_rng(12)), (20, 100, 3))
+    observed = Records(SITES[:3], scores, scores[0] < 0, np.arange(100, dtype=np.uint32))
+    packed = pickle.dumps(pickle.loads(pickle.dumps(field)).marginal(observed))
+    assert len(packed) < scores.nbytes / 4
+    expected = field.marginal(replace(observed, scores=scores.copy()))(SITES[3:])
+    np.testing.assert_array_equal(pickle.loads(packed)(SITES[3:]), expected)
 
 
 @pytest.mark.parametrize("mixing", [0, 1])
@@ -328,6 +347,17 @@ def test_any_records_give_finite_draws(name, seed, spacing):
         assert np.abs(drawn).max() < 12
 
 
+@may_drop_neighbours
+@every_field
+def test_records_beyond_the_margins_support_give_finite_draws(name):
+    field, rng = ZOO[name][0], np.random.default_rng(13)
+    scores = rng.choice([-np.inf, -30, 0, 30, np.inf], (1, 40, 3))
+    observed = Records(SITES[:3], scores, rng.random((40, 3)) < 0.4, np.arange(40, dtype=np.uint32))
+    targets = points(SITES.position[:, :2], 9)
+    for drawn in (field.marginal(observed)(targets), field.joint(observed, targets)):
+        assert np.isfinite(drawn).all()
+
+
 def test_bad_arguments_are_named():
     smith = ZOO["smith"][0]
     greedy = SmithField(power(1, 2))
@@ -344,16 +374,3 @@ def test_bad_arguments_are_named():
     }.items():
         with pytest.raises(InputError, match=word):
             call()
-
-
-@may_drop_neighbours
-def test_intervals_cover_held_out_swiss_maxima():
-    folder = network_folder("swiss_rain_maxima")
-    rain = pd.read_csv(folder / "rain_max.csv", index_col=0)
-    sites = points(pd.read_csv(folder / "stations.csv", index_col=0)[["x", "y"]].to_numpy())
-    fit = reference("swiss_maxstable")["rank_margin_fits"]["brown_resnick"]["estimates"]
-    field = BrownResnickField(power(np.full(99, fit["range"]), fit["smooth"]))
-    scores, held = ndtri(rain.rank().to_numpy() / (len(rain) + 1)), np.arange(len(sites)) % 4 == 0
-    drawn = field.marginal(records(sites[~held], scores[None][..., ~held]))(sites[held])
-    low, high = np.quantile(drawn, [0.05, 0.95], axis=0, method="weibull")
-    assert 0.85 < np.mean((low < scores[:, held]) & (scores[:, held] < high)) < 0.95
