@@ -1,1 +1,55 @@
-"""Bayesian spatial copulas."""
+"""Bayesian spatial copulas in PyMC: from station records to maps with honest uncertainty.
+
+The names are loaded on first use, so that the command line answers at once.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from ._names import *  # noqa: F403
+
+__version__ = "0.1.0"
+
+_NAMES = {
+    "stations.errors": ("GeocopulaWarning", "InputError"),
+    "stations.examples": ("load_example",),
+    "stations.grids": ("grid",),
+    "stations.observations": ("observations",),
+    "stations.pairs": ("Nearest", "Within"),
+    "stations.readers": ("read_observations", "read_sites"),
+    "stations.transforms": ("block_maxima", "difference"),
+    "models.copulas": (
+        *("Gaussian", "StudentT", "ChiSquare", "VTransform", "MaxNormal", "FactorCopula"),
+        *("Smith", "BrownResnick", "Schlather", "ExtremalT", "TEG", "Inverted", "MaxMixture"),
+    ),
+    "models.coregionalization": ("LMC",),
+    "models.correlations": ("Anisotropy", "Matern", "PoweredExponential", "RationalQuadratic"),
+    "models.margins": ("BySite", "Trend"),
+    "models.model": ("Model",),
+    "models.serial": ("AR1", "MA1"),
+    "models.storage": ("load", "save"),
+    "diagnostics.comparison": ("compare",),
+    "diagnostics.validation": ("cross_validate",),
+}
+_MODULES = {
+    "diagnostics": "diagnostics",
+    "likelihoods": "likelihoods",
+    "margins": "models.margins",
+    "plots": "diagnostics.plots",
+}
+_HOMES = {name: module for module, names in _NAMES.items() for name in names}
+
+__all__ = sorted([*_HOMES, *_MODULES])
+
+
+def __getattr__(name: str) -> Any:
+    if name in _MODULES:
+        return import_module(f".{_MODULES[name]}", __name__)
+    if name in _HOMES:
+        return getattr(import_module(f".{_HOMES[name]}", __name__), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

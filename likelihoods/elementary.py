@@ -135,7 +135,9 @@ class Scaled:
     @classmethod
     def where(cls, condition: Expr, a: "Scaled", b: "Scaled") -> "Scaled":
         """Choose between two numbers."""
-        return cls(where(condition, a.mantissa, b.mantissa), where(condition, a.exponent, b.exponent))
+        return cls(
+            where(condition, a.mantissa, b.mantissa), where(condition, a.exponent, b.exponent)
+        )
 
     def value(self) -> Expr:
         """Give the number itself, which may underflow."""

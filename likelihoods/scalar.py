@@ -124,3 +124,9 @@ def gamma_quantile(score: float, shape: float) -> tuple[float]:
     """Invert `gamma_score`."""
     tail = math.erfc(abs(score) / math.sqrt(2)) / 2
     return (_gammainccinv(shape, tail, 0) if score > 0 else _gammaincinv(shape, tail, 0),)
+
+
+@njit(**kernel_options)
+def sine_and_cosine(x: float) -> tuple[float, float]:
+    """Give both."""
+    return math.sin(x), math.cos(x)

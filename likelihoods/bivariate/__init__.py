@@ -6,6 +6,7 @@ from .composed import Inverted, MaxMixture
 from .elliptical import Gaussian, MaxNormal, Student
 from .folded import ChiSquare, VTransform
 from .max_stable import TEG, ExtremalT, Gumbel, HuslerReiss, Schlather
+from .measures import asymmetry, is_attainable, kendall_tau, spearman_rho, tail_coefficients
 
 __all__ = [
     "TEG",
@@ -22,4 +23,9 @@ __all__ = [
     "Schlather",
     "Student",
     "VTransform",
+    "asymmetry",
+    "is_attainable",
+    "kendall_tau",
+    "spearman_rho",
+    "tail_coefficients",
 ]

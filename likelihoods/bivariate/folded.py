@@ -13,9 +13,10 @@ import numpy as np
 from scipy.special import ndtr
 
 from .. import normal
-from ..elementary import Scaled, asinh, exp, log
+from ..elementary import Scaled, asinh, exp, log, power
 from ..normal import Interval
 from ..simd.expression import Expr, maximum, minimum, newton, where
+from ..simd.ops import apply
 from .base import CORRELATION, NON_NEGATIVE, POSITIVE, Bivariate, Features
 from .elliptical import Gaussian
 
@@ -24,6 +25,19 @@ def _mismatch(interval: Interval, z: Expr) -> Expr:
     """Compare an interval's probability with Phi(z), on the log scale of the smaller side."""
     outside = normal.cdf(interval.low) + normal.cdf(-interval.high)
     return Scaled.where(z < 0, interval.mass(), outside).log() - normal.tail(z).log()
+
+
+def _score(interval: Interval) -> Expr:
+    outside = normal.cdf(interval.low) + normal.cdf(-interval.high)
+    return normal.score_of_tails(interval.mass().log(), outside.log())
+
+
+@dataclass(frozen=True)
+class _Fold:
+    outline: "Folded"
+
+    def __call__(self, latent: Expr, *parameters: Expr) -> Expr:
+        return _score(self.outline._with(iter(parameters))._level_set(latent))
 
 
 def _branches(record: Features) -> list[tuple[Expr, Scaled]]:
@@ -38,6 +52,14 @@ class Folded(Bivariate):
 
     @abstractmethod
     def _features(self, z: Expr) -> Features: ...
+
+    @abstractmethod
+    def _level_set(self, latent: Expr) -> Interval:
+        """Give the interval on which f is below its value at `latent`."""
+
+    def _fold(self, latent: np.ndarray) -> np.ndarray:
+        """Give the normal score of f(latent)."""
+        return apply(_Fold(self._outline()), latent, *self._parameters())
 
     def _cdf(self, a: Features, b: Features) -> Scaled:
         return normal.box(Interval(*a[:3]), Interval(*b[:3]), self.rho)
@@ -92,6 +114,10 @@ class ChiSquare(Folded):
         weight = -(normal.pdf(found.low) + normal.pdf(found.high)).log()
         return (*found, weight, weight)
 
+    def _level_set(self, latent: Expr) -> Interval:
+        radius = abs(latent + self.noncentrality)
+        return Interval(-radius - self.noncentrality, radius - self.noncentrality, radius)
+
     def _swapped(self) -> Self:
         if self.noncentrality_v is None:
             return self
@@ -133,3 +159,8 @@ class VTransform(Folded):
         log_stretch = where(steep, 1 - exponent, exponent - 1) * log(end) - log(self.power)
         total = normal.pdf(found.high) * Scaled.exp(log_stretch) + normal.pdf(found.low)
         return (*found, -total.log(), log_stretch - total.log())
+
+    def _level_set(self, latent: Expr) -> Interval:
+        other = minimum(power(abs(latent), where(latent < 0, 1 / self.power, self.power)), 1e50)
+        low, high = where(latent < 0, latent, -other), where(latent < 0, other, latent)
+        return Interval(low, high, (high - low) / 2)

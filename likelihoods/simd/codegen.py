@@ -119,9 +119,13 @@ class _Writer:
             return value
         return self.builder.fcmp_ordered("!=", value, self.constant(0.0))
 
-    def _call_by_lane(self, function: Any, outputs: int, args: Sequence[ir.Value]) -> list[ir.Value]:
+    def _call_by_lane(
+        self, function: Any, outputs: int, args: Sequence[ir.Value]
+    ) -> list[ir.Value]:
         b, kind = self.builder, types.Dispatcher(function)
-        signature = kind.get_call_type(self.context.typing_context, (types.float64,) * len(args), {})
+        signature = kind.get_call_type(
+            self.context.typing_context, (types.float64,) * len(args), {}
+        )
         scalar_call = self.context.get_function(kind, signature)
         slots = [cgutils.alloca_once(b, self.real) for _ in range(outputs)]
         with cgutils.for_range(b, _LONG(self.width)) as lane:

@@ -4,8 +4,6 @@
 where it matters: Numba's check for negative ones would keep LLVM from vectorising.
 """
 
-
-
 import numpy as np
 from numba import literal_unroll, njit, uint64
 from numba.extending import overload
@@ -167,6 +165,9 @@ def sum_terms(
                 by_shared[row] += _weighted_sum(partial, weight, 0, len(weight))
             else:
                 for pair in range(first, last):
-                    low, high = max(starts[pair], start) - start, min(starts[pair + 1], stop) - start
+                    low, high = (
+                        max(starts[pair], start) - start,
+                        min(starts[pair + 1], stop) - start,
+                    )
                     by_link[row, pair] += _weighted_sum(partial, weight, low, high)
     return total, by_shared, by_feature, by_link

@@ -137,7 +137,9 @@ def run(context: Any, address: Any, constants: Any, tile: Any, blocks: Any) -> A
     """Call the program at `address` on two contiguous arrays."""
 
     def generate(context: Any, builder: ir.IRBuilder, signature: Any, args: Any) -> Any:
-        data = [context.make_array(signature.args[k])(context, builder, args[k]).data for k in (1, 2)]
+        data = [
+            context.make_array(signature.args[k])(context, builder, args[k]).data for k in (1, 2)
+        ]
         kind = ir.FunctionType(ir.VoidType(), [data[0].type, data[1].type, args[3].type])
         builder.call(builder.inttoptr(args[0], kind.as_pointer()), [*data, args[3]])
         return context.get_dummy_value()

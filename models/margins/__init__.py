@@ -1,0 +1,25 @@
+"""Margins: the law of a single record, which carries data to the copula's scale and back."""
+
+from .base import Margin
+from .empirical import Ranks, Uniform
+from .families import GEV, Exponential, Gamma, LogNormal, Normal, SkewT
+from .rain import Rain
+from .variation import BySite, Trend
+from .wrappers import Autoregressive, Reflected
+
+__all__ = [
+    "GEV",
+    "Autoregressive",
+    "BySite",
+    "Exponential",
+    "Gamma",
+    "LogNormal",
+    "Margin",
+    "Normal",
+    "Rain",
+    "Ranks",
+    "Reflected",
+    "SkewT",
+    "Trend",
+    "Uniform",
+]

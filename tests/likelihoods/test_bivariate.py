@@ -77,7 +77,9 @@ def test_gradients_match_finite_differences(copula, name):
     for u, v in [(0.3, 0.65), (0.5, 0.5), (1e-6, 3e-5), (0.02, 0.97), (0.99999, 0.9999)]:
         point = np.array([u, v, *copula._parameters()], float)
         scales = np.array([min(u, 1 - u), min(v, 1 - v), *[1.0] * (len(point) - 2)])
-        for step, scale, slope in zip(np.diag(1e-5 * scales), scales, function(*point)[1:], strict=True):
+        for step, scale, slope in zip(
+            np.diag(1e-5 * scales), scales, function(*point)[1:], strict=True
+        ):
             change = (function(*(point + step))[0] - function(*(point - step))[0]) / 2e-5
             assert slope * scale == pytest.approx(change, rel=2e-5, abs=2e-6), (u, v, step)
 
@@ -114,7 +116,9 @@ def test_ops_broadcast_compile_without_objects_and_pickle():
         results = pickle.loads(pickle.dumps(compiled))([0.1, 0.8])
     plain = pytensor.function([rho], outputs, mode=PYTHON)([0.1, 0.8])
     assert results[0].shape == (3, 2)
-    assert results[0][2, 1] == pytest.approx(bv.ChiSquare(0.8, 1.3).logpdf(0.9, 0.4).eval(mode=PYTHON))
+    assert results[0][2, 1] == pytest.approx(
+        bv.ChiSquare(0.8, 1.3).logpdf(0.9, 0.4).eval(mode=PYTHON)
+    )
     for a, b in zip(results, plain, strict=True):
         np.testing.assert_allclose(a, b, rtol=1e-12)
 
@@ -129,7 +133,9 @@ def test_bad_parameters():
 
 @pytest.mark.parametrize("copula", GRADIENT_CASES, ids=repr)
 def test_margins_are_uniform_at_the_edge(copula):
-    assert differentiated(copula, "logcdf")(0.3, 1.0, *copula._parameters())[0] == pytest.approx(np.log(0.3))
+    assert differentiated(copula, "logcdf")(0.3, 1.0, *copula._parameters())[0] == pytest.approx(
+        np.log(0.3)
+    )
 
 
 @given(st.floats(-8, 8), st.floats(0, 30), st.floats(0.12, 8))

@@ -1,0 +1,199 @@
+"""Fields that are a function of one or more latent Gaussian fields."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..likelihoods import normal, student
+from ..likelihoods.bivariate.folded import Folded
+from ..likelihoods.pairwise import level_features
+from ..likelihoods.simd.expression import Expr
+from ..likelihoods.simd.ops import apply, on_arrays
+from ..stations.geometry import Points
+from .base import Field, LagFunction, Records, Sampler, square_root, stratified_normal
+from .gibbs import hidden_values
+from .kriging import JITTER, Kriging
+from .memory import Memory
+from .sequential import extend
+
+MOST_EXACT = 1000
+"""Joint draws at more points than this go on sequentially, from nearest neighbours."""
+
+
+@dataclass(frozen=True)
+class GaussianField(Field):
+    """A Gaussian field, and the base of those made from such fields.
+
+    A subclass says how records bound the latent values, and how those give scores.
+    """
+
+    correlation: LagFunction
+    memory: Memory | None
+
+    def _copies(self) -> int:
+        return 1
+
+    def _df(self) -> Any:
+        return np.inf
+
+    def _pre_images(self, scores: np.ndarray) -> tuple[Any, np.ndarray, Any]:
+        """Give the low and the high latent value behind scores, and the high one's log odds."""
+        return -np.inf, scores, 0.0
+
+    def _scores(self, latent: np.ndarray) -> np.ndarray:
+        """Turn latent values (copy, draw, time, point) into scores."""
+        return latent[0]
+
+    def _scales(self, shape: tuple[int, ...], rng: np.random.Generator) -> Any:
+        return 1.0
+
+    def simulate(self, points: Points, n: int, rng: np.random.Generator) -> np.ndarray:
+        """Draw `n` replicates, consecutive if the field has a memory: (draw, n, point)."""
+        order, exact = _coarse_first(len(points))
+        points = points[order]
+        matrix = self.correlation(points[exact].cross(points[exact]))
+        if self.memory is not None:
+            matrix = self.memory.innovations(matrix, points[exact])
+        root = square_root(matrix + JITTER * np.eye(matrix.shape[-1]))
+
+        def noise() -> np.ndarray:
+            white = rng.standard_normal((len(root), n, len(points)))
+            head = white[..., exact] @ root.mT
+            return self._continued(points, head, white[..., exact.stop :])
+
+        latent = np.stack([self._coloured(noise, points) for _ in range(self._copies())])
+        return self._scores(latent * self._scales((len(root), n, 1), rng))[..., np.argsort(order)]
+
+    def _coloured(self, noise: Any, points: Points) -> np.ndarray:
+        return noise() if self.memory is None else self.memory.colour(noise, points)
+
+    def _continued(self, points: Points, head: np.ndarray, noise: np.ndarray) -> np.ndarray:
+        if noise.shape[-1] == 0:
+            return head
+        return np.concatenate([head, extend(self.correlation, points, head, noise)], axis=-1)
+
+    def _at_stations(self, records: Records) -> tuple[Kriging, list[np.ndarray], np.ndarray]:
+        """Draw each latent copy at the stations, over the field's scale (draw, time, 1)."""
+        kriging = Kriging(self.correlation, records.points)
+        gaps = np.isnan(records.scores)
+        bounds = np.stack(np.broadcast_arrays(*self._pre_images(np.where(gaps, 0, records.scores))))
+        bounds[1, gaps] = np.nan
+        if type(self) is GaussianField and not records.censored.any():
+            latent, scales = bounds[1:2], np.ones(gaps.shape[:2])
+        else:
+            df = np.broadcast_to(self._df(), len(gaps)).astype(float)
+            censored = np.ascontiguousarray(records.censored)
+            latent, scales = hidden_values(
+                kriging.matrix, kriging.precision, bounds, censored, df, self._copies(),
+                records.seeds.astype(np.uint32),
+            )  # fmt: skip
+        scales = scales[..., None]
+        seeds = records.seeds.astype(np.int64)
+        filled = [kriging.complete(x / scales, seeds + (k << 32)) for k, x in enumerate(latent)]
+        return kriging, filled, scales
+
+    def joint(self, records: Records, targets: Points) -> np.ndarray:
+        """Draw the targets together, given the records: scores (draw, time, point)."""
+        kriging, filled, scales = self._at_stations(records)
+        order, exact = _coarse_first(len(targets))
+        targets, stations = targets[order], len(records.points)
+        rngs = [np.random.default_rng([seed, 2]) for seed in records.seeds]
+
+        def white() -> np.ndarray:
+            return np.stack([rng.standard_normal((len(scales), len(targets))) for rng in rngs], 1)
+
+        latent = []
+        for known in filled:
+            noise = self._coloured(white, targets)
+            head = np.concatenate(
+                [known, kriging.joint(known, targets[exact], noise[..., exact])], -1
+            )
+            whole = self._continued(records.points + targets, head, noise[..., exact.stop :])
+            latent.append(whole[..., stations:] * scales)
+        return self._scores(np.stack(latent))[..., np.argsort(order)]
+
+    def marginal(self, records: Records) -> Sampler:
+        """Prepare to draw each target from its own conditional law."""
+        kriging, filled, scales = self._at_stations(records)
+        rngs = [np.random.default_rng([seed, 3]) for seed in records.seeds]
+        noises = [
+            np.stack([stratified_normal(len(scales), rng) for rng in rngs], 1) for _ in filled
+        ]
+        known, noise = np.stack(filled), np.stack(noises)[..., None]
+
+        def sample(targets: Points) -> np.ndarray:
+            mean, sd = kriging.marginal(known, targets)
+            return self._scores((mean + sd * noise) * scales)
+
+        return sample
+
+
+def _coarse_first(count: int) -> tuple[np.ndarray, slice]:
+    """Order points so that the first, drawn exactly, are spread over the whole region."""
+    if count <= MOST_EXACT:
+        return np.arange(count), slice(0, count)
+    return np.random.default_rng(0).permutation(count), slice(0, MOST_EXACT // 2)
+
+
+@dataclass(frozen=True)
+class StudentField(GaussianField):
+    """A Gaussian field with a random scale for each replicate; `df` is (draw,)."""
+
+    df: np.ndarray
+
+    def _df(self) -> Any:
+        return self.df
+
+    def _pre_images(self, scores: np.ndarray) -> tuple[Any, np.ndarray, Any]:
+        return -np.inf, _by_draw(student.quantile, scores, self.df), 0.0
+
+    def _scores(self, latent: np.ndarray) -> np.ndarray:
+        return _by_draw(student.score, latent[0], self.df)
+
+    def _scales(self, shape: tuple[int, ...], rng: np.random.Generator) -> Any:
+        df = self.df[:, None, None]
+        return np.sqrt(df / rng.chisquare(df, shape))
+
+
+def _by_draw(formula: Any, values: np.ndarray, parameter: np.ndarray) -> np.ndarray:
+    return apply(formula, values, parameter[:, None, None])
+
+
+@dataclass(frozen=True)
+class FoldedField(GaussianField):
+    """A falling and then rising function of a Gaussian field.
+
+    `fold` is the pair copula, with parameters (draw, 1, 1); its correlation is not used.
+    """
+
+    fold: Folded
+
+    def _pre_images(self, scores: np.ndarray) -> tuple[Any, np.ndarray, Any]:
+        features = level_features(
+            self.fold, scores, lambda formula, *args: on_arrays(formula, args)
+        )
+        return features[0], features[1], features[4] - features[3]
+
+    def _scores(self, latent: np.ndarray) -> np.ndarray:
+        return self.fold._fold(latent[0])
+
+
+def _score_of_power(z: Expr, exponent: Expr) -> Expr:
+    return normal.score(normal.log_cdf(z) * exponent)
+
+
+@dataclass(frozen=True)
+class MaxNormalField(GaussianField):
+    """The largest of several independent Gaussian fields."""
+
+    copies: int
+
+    def _copies(self) -> int:
+        return self.copies
+
+    def _pre_images(self, scores: np.ndarray) -> tuple[Any, np.ndarray, Any]:
+        return -np.inf, apply(_score_of_power, scores, 1 / self.copies), 0.0
+
+    def _scores(self, latent: np.ndarray) -> np.ndarray:
+        return apply(_score_of_power, latent.max(axis=0), self.copies)

@@ -1,0 +1,127 @@
+"""The pairwise log-likelihood, with its table for dry and censored records.
+
+Records with equal scores share a *level*, and whatever depends on one record is computed once a
+level. Equal terms of a pair are merged, so that all its dry-dry times cost one evaluation.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from numba import njit, uint64
+
+from .bivariate import Bivariate
+from .kernel_op import Tensor, kernel_options
+from .simd.expression import Expr
+from .simd.ops import map_vectors, sum_over_terms
+from .simd.program import trace
+
+CASES = ("_pdf", "_du", "_cdf")
+"""The function that a term takes when none, one or both of its records are only upper bounds."""
+
+
+class Terms(NamedTuple):
+    """The terms of one case: link `k` has those from `starts[k]` to `starts[k + 1]`."""
+
+    starts: Any
+    levels: Any
+    weights: Any
+
+
+@njit(**kernel_options)
+def _collect(
+    index: np.ndarray, censored: np.ndarray, links: np.ndarray, weights: np.ndarray, case: int
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    times = index.shape[1]
+    starts, count = np.zeros(len(links) + 1, np.int64), 0
+    levels, totals = np.empty((2, len(links) * times), np.uint32), np.empty(len(links) * times)
+    size = 4
+    while size < 2 * times:
+        size *= 2
+    seen = np.full(size, -1)  # A hash table of positions; those of earlier links count as empty.
+    for link in range(len(links)):
+        first, second, lag = index[links[link, 0]], index[links[link, 1]], links[link, 2]
+        for time in range(lag, times):
+            a, b, weight = first[time - lag], second[time], weights[lag, time]
+            if a < 0 or b < 0 or weight == 0 or int(censored[a]) + int(censored[b]) != case:
+                continue
+            if case == 1 and censored[a]:
+                a, b = b, a
+            mixed = (uint64(a) << uint64(32) | uint64(b)) * uint64(0x9E3779B97F4A7C15)
+            slot = np.int64(mixed >> uint64(40)) & (size - 1)
+            while seen[slot] >= starts[link] and (
+                levels[0, seen[slot]] != a or levels[1, seen[slot]] != b
+            ):
+                slot = (slot + 1) & (size - 1)
+            if seen[slot] < starts[link]:
+                seen[slot], levels[0, count], levels[1, count], totals[count] = count, a, b, 0.0
+                count += 1
+            totals[seen[slot]] += weight
+        starts[link + 1] = count
+    return starts, levels[:, :count].copy(), totals[:count].copy()
+
+
+def collect_terms(
+    index: np.ndarray, censored: np.ndarray, links: np.ndarray, weights: np.ndarray, cases: int
+) -> list[Terms]:
+    """List the terms of the first few `CASES`, for an exchangeable copula.
+
+    Parameters
+    ----------
+    index : ndarray (time, column)
+        Each record's level, or -1 where it is missing.
+    censored : ndarray of bool (level,)
+    links : ndarray (link, 3)
+        Two columns, and by how many rows the first lags behind: 0 or 1.
+    weights : ndarray (2, time)
+        The weight of each row in the links of lag 0, and in those of lag 1.
+    cases : int
+    """
+    by_column = np.ascontiguousarray(index.T, np.int32)
+    return [Terms(*_collect(by_column, censored, links, weights, case)) for case in range(cases)]
+
+
+def density_counts(terms: Sequence[Terms], levels: int) -> np.ndarray:
+    """Count how often each level's marginal density enters the pairs' joint densities."""
+    uses = [
+        (case.levels[side], case.weights) for k, case in enumerate(terms) for side in range(2 - k)
+    ]
+    return sum((np.bincount(used, weights, levels) for used, weights in uses), np.zeros(levels))
+
+
+@dataclass(frozen=True)
+class _Features:
+    outline: Bivariate
+
+    def __call__(self, score: Expr, *parameters: Expr) -> tuple[Expr, ...]:
+        return self.outline._with(iter(parameters))._features(score)
+
+
+@dataclass(frozen=True)
+class _Term:
+    outline: Bivariate
+    function: str
+    count: int
+
+    def __call__(self, *args: Expr) -> Expr:
+        count = self.count
+        family = self.outline._with(iter(args[2 * count :]))
+        return getattr(family, self.function)(args[:count], args[count : 2 * count]).log()
+
+
+def level_features(copula: Bivariate, scores: Any, run: Any = map_vectors) -> Tensor:
+    """Give a family's features (feature, level) of some scores."""
+    return run(_Features(copula._outline()), scores, *copula._parameters())
+
+
+def pairwise_loglik(copula: Bivariate, scores: Tensor, terms: Sequence[Terms]) -> Tensor:
+    """Sum the copula's log terms; its parameters are scalars, or vectors with a value a link."""
+    outline, parameters = copula._outline(), copula._parameters()
+    count = len(trace(_Features(outline), 1 + len(parameters))[1])
+    features = level_features(copula, scores)
+    sums = [
+        sum_over_terms(_Term(outline, function, count), features, count, parameters, case)
+        for function, case in zip(CASES, terms, strict=False)
+    ]
+    return sum(sums[1:], sums[0])

@@ -1,0 +1,78 @@
+"""What is refused or warned of when a model is built."""
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from ..stations.checks import findings
+from ..stations.errors import InputError, listing, warn
+from .blocks import lag_one_correlation
+from .posterior import Posterior
+from .problem import Problem
+
+
+def review(posterior: Posterior) -> None:
+    """Refuse a model that cannot learn from its data, and warn of one that may mislead."""
+    problem = posterior.problem
+    _refuse_unlearnable(problem)
+    messages = findings(problem.network.data)
+    messages += [text for part in problem.margins.parts for text in part.advice()]
+    if problem.likelihood.name == "full" and problem.free:
+        starts = [np.full(p.size, p.start or 0.0) for p in posterior.space.parameters]
+        scores = np.ma.masked_invalid(posterior.loglik.records(np.concatenate(starts))[0])
+        means = scores.reshape(len(scores), len(problem.network.variables), -1).mean(axis=2).T
+        messages += _serial(problem, means) + _factors(problem, means)
+    for message in messages:
+        warn(message)
+
+
+def _refuse_unlearnable(problem: Problem) -> None:
+    if not problem.free:
+        return
+    network = problem.network
+    weights = [x for name, x in problem.arrays.items() if name.startswith("weights")]
+    together = (~np.isnan(network.values)).sum(axis=(1, 2)).max() > 1
+    if not together or (weights and not any(x.size for x in weights)):
+        raise InputError(
+            "no two paired sites have a record at the same time, so dependence cannot be fitted"
+        )
+    noisy = [p for p in problem.parameters if p.name.endswith("nugget") and p.fixed != 0]
+    parts = sum(p.name.endswith("range") for p in problem.parameters)
+    twins = KDTree(network.stations.positions).query_pairs(1e-12 * network.distance)
+    if twins and len(noisy) < (parts if problem.likelihood.name == "pairwise" else 1):
+        names = network.sites.index[list(min(twins))]
+        raise InputError(
+            f"sites {listing(names)} are at the same place, where a copula without a nugget has no "
+            "density; drop one, or give the copula a nugget"
+        )
+
+
+def _serial(problem: Problem, means: np.ma.MaskedArray) -> list[str]:
+    rho = max(
+        (lag_one_correlation(x, problem.network.steps) for x in means.filled(np.nan)), key=abs
+    )
+    if problem.calibrated or abs(rho) < 0.3:
+        return []
+    remedy = "use Autoregressive margins" if problem.latents else "pass calibrate=True"
+    return [
+        f"the records are serially dependent (lag-one correlation {rho:.2f}), but a full likelihood "
+        f"takes them as independent, so the posterior will be too narrow; {remedy}"
+    ]
+
+
+def _factors(problem: Problem, means: np.ma.MaskedArray) -> list[str]:
+    if problem.copula._has_pairs:
+        return []
+    found, names, times = [], problem.network.variables, means.shape[1]
+    if any(part.is_ranked_by_site() for part in problem.margins.parts):
+        found.append(
+            "ranking each site alone biases a FactorCopula's loadings, by up to 40% at 150 times; "
+            "use a margin that the sites share, such as margins.Ranks(pooled=True)"
+        )
+    for name, own in zip(names[1:], means[1:], strict=True):
+        rho = np.ma.corrcoef(means[0], own)[0, 1] if times > 9 else 0
+        if rho < -max(0.1, 2 / np.sqrt(times)):
+            found.append(
+                f"{name} falls when {names[0]} rises (correlation {rho:.2f}), which factors cannot "
+                "describe; wrap the margin of one of them in margins.Reflected(...)"
+            )
+    return found

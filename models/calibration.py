@@ -1,0 +1,110 @@
+"""Making a composite likelihood as uncertain as its data warrant.
+
+One power first removes most of the overconfidence and keeps the likelihood's shape. A linear map
+about the mode then gives each direction the variance of the sandwich estimator.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.linalg import eigh
+
+from .objective import Loglik, climb, curvature, definite, polish, search
+from .space import Space
+from .variability import Variability
+
+_PILOT_RESAMPLES = 24
+_TILT_LIMIT = 3.0
+
+
+@dataclass(frozen=True)
+class Calibration:
+    """The posterior is prior(t) + power * loglik(mode + matrix (t - mode)) + a tilt.
+
+    Attributes
+    ----------
+    mode : ndarray
+        In the sampler's coordinates.
+    precision : ndarray
+        The negative Hessian of the adjusted log posterior.
+    tilt : ndarray
+        Lets an informative prior pull as hard as it should against the widened likelihood.
+    block : int
+        The length of the resampled blocks of times; 0 if data sets were simulated.
+    resamples : int
+        0 where the likelihood is left as it is.
+    """
+
+    mode: np.ndarray
+    precision: np.ndarray
+    matrix: np.ndarray
+    tilt: np.ndarray
+    power: float = 1.0
+    block: int = 0
+    resamples: int = 0
+
+    def adjusted(self, points: Any, xp: Any = np, wrap: Any = np.asarray) -> tuple[Any, Any]:
+        """Give where to evaluate the likelihood, and the tilt, for arrays or for tensors."""
+        mode, matrix, tilt = map(wrap, (self.mode, self.matrix, self.tilt))
+        # The tilt levels off far out, where it could outgrow the prior's tails.
+        spread = np.sqrt(self.tilt @ np.linalg.solve(self.precision, self.tilt))
+        limit = wrap(np.array(_TILT_LIMIT * spread + 1e-12))
+        offset = points - mode
+        moved = mode + (offset[..., None, :] * matrix).sum(axis=-1)
+        return moved, limit * xp.tanh((offset * tilt).sum(axis=-1) / limit)
+
+    def __str__(self) -> str:
+        source = "simulated data sets"
+        if self.block:
+            source = (
+                f"resamples of {'times' if self.block == 1 else f'blocks of {self.block} times'}"
+            )
+        return f"calibrated on {self.resamples} {source}"
+
+
+def _prior_curvature(space: Space, point: np.ndarray) -> np.ndarray:
+    steps = 1e-4 * np.eye(len(point))
+    bends = (space(point - steps).gradient - space(point + steps).gradient).diagonal() / 2e-4
+    return np.diag(bends.clip(1e-6))
+
+
+def _score_covariance(loglik: Loglik, point: np.ndarray, count: int) -> tuple[np.ndarray, int]:
+    placed = loglik.space(point)
+    variability = Variability(loglik, placed.values[0])
+    return variability.with_margins_refitted(count) * (
+        placed.slopes.T * placed.slopes
+    ), variability.block
+
+
+def _power(loglik: Loglik, peak: np.ndarray) -> float:
+    """Undo the typical overconfidence, averaged over the directions that the data inform."""
+    prior = _prior_curvature(loglik.space, peak)
+    total = definite(curvature(loglik.surface(loglik.space), peak))
+    information = np.trace(np.linalg.solve(total, total - prior))
+    spread = np.trace(np.linalg.solve(total, _score_covariance(loglik, peak, _PILOT_RESAMPLES)[0]))
+    return float(np.clip(max(information, 0.5) / max(spread, 1e-12), 1e-6, 1))
+
+
+def calibrate(loglik: Loglik) -> Calibration:
+    """Find the posterior mode, and adjust the likelihood about it if the model asks for that."""
+    problem, space = loglik.problem, loglik.space
+    peak = search(loglik.surface(space), space, problem.copula._starts)
+    if not problem.calibrated:
+        mode, total, _ = polish(loglik.surface(space), peak)
+        return Calibration(mode, definite(total), np.eye(len(mode)), 0 * mode)
+    power = _power(loglik, peak)
+    tempered = loglik.surface(space, power)
+    mode, total, _ = polish(tempered, climb(tempered, peak)[1])
+    terms = sum(x.size for name, x in problem.arrays.items() if name.startswith("weights"))
+    count = max(200 if terms < 1e6 else 60, 3 * space.size)
+    covariance, block = _score_covariance(loglik, mode, count)
+    total, prior = definite(total), _prior_curvature(space, mode)
+    ratios, vectors = eigh(power**2 * covariance + prior, total)
+    # No direction may end up sharper than under the unadjusted likelihood.
+    matrix = vectors * np.maximum(ratios, power) ** -0.5 @ (vectors.T @ total)
+    gradient = -space(mode).gradient[0]
+    precision = definite(matrix.T @ (total - prior) @ matrix + prior)
+    return Calibration(
+        mode, precision, matrix, gradient @ (matrix @ matrix - matrix), power, block, count
+    )

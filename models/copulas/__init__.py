@@ -1,0 +1,23 @@
+"""The zoo of spatial copulas."""
+
+from .base import Copula
+from .extremes import TEG, BrownResnick, ExtremalT, Inverted, MaxMixture, Schlather, Smith
+from .factor import FactorCopula
+from .gaussian import ChiSquare, Gaussian, MaxNormal, StudentT, VTransform
+
+__all__ = [
+    "TEG",
+    "BrownResnick",
+    "ChiSquare",
+    "Copula",
+    "ExtremalT",
+    "FactorCopula",
+    "Gaussian",
+    "Inverted",
+    "MaxMixture",
+    "MaxNormal",
+    "Schlather",
+    "Smith",
+    "StudentT",
+    "VTransform",
+]

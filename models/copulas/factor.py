@@ -1,0 +1,179 @@
+"""The factor copula of Krupskii and Genton."""
+
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass
+from typing import Any, Self
+
+import numpy as np
+import pytensor.tensor as pt
+from scipy.special import ndtr
+
+from ...fields.base import Field
+from ...fields.factor import FactorField
+from ...fields.memory import Memory
+from ...likelihoods import factor
+from ...likelihoods.bivariate import Bivariate
+from ...likelihoods.bivariate.base import NON_NEGATIVE, REAL
+from ...likelihoods.kernel_op import Tensor
+from ...stations.errors import InputError
+from ...stations.geometry import Lags
+from ..measures import PairMeasures
+from ..parameters import Context, Parameter, component, length_of, require
+from ..priors import Prior, prior
+from .base import Correlated, Replicates
+from .gaussian import elliptical_cost
+
+_LOADINGS = ("upper_common", "lower_common", "upper_own", "lower_own")
+
+
+@component
+class FactorCopula(Correlated):
+    """The copula of Z + a E1 - b E2 + c E3 - d E4, for one variable or several.
+
+    Z is a Gaussian field. The factors E are the same at all sites and new in each replicate; all
+    variables share E1 and E2, and each has an E3 and an E4 of its own. So each variable has its
+    own upper and lower tail dependence. The factors only ever make variables move together: wrap
+    the margin of a negatively related one in `margins.Reflected`.
+
+    Each loading is a number, a prior, or a list of those with one entry for each variable.
+
+    Parameters
+    ----------
+    correlation : correlation function or LMC, optional
+    upper_common, lower_common : optional
+        a and b.
+    upper_own, lower_own : optional
+        c and d. Left out, they are 0 for the last variable, which identifies the model: the
+        paper's restricted model. Give 0 for both to get common factors only.
+    factors : Exponential, Pareto or Weibull from `geocopula.likelihoods.factor`
+        The law of the factors.
+    noise : optional
+        The loading of a Pareto factor that each record has to itself; needs Pareto factors.
+        None gives it a default prior.
+    """
+
+    correlation: Any = None
+    upper_common: Any = None
+    lower_common: Any = None
+    upper_own: Any = None
+    lower_own: Any = None
+    _: KW_ONLY
+    factors: factor.Law = factor.Exponential()
+    noise: Any = 0
+    _domains = dict.fromkeys((*_LOADINGS, "noise"), NON_NEGATIVE)
+    _multivariate = True
+    _has_pairs = False
+    _starts = 2
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        require(
+            self.factors, factor.Law, "factors", "Exponential(), Pareto(shape) or Weibull(shape)"
+        )
+        if _may_be_positive(self.noise, 1).any() and not isinstance(self.factors, factor.Pareto):
+            raise InputError("noise of FactorCopula needs factors=Pareto(shape)")
+
+    def _variables(self) -> int:
+        lengths = (n for name in self._domains for n in length_of(getattr(self, name)))
+        return max((super()._variables(), *lengths))
+
+    def _resolved(self, variables: int) -> Self:
+        identified = [None] * (variables - 1) + [0.0]
+        own = {k: identified for k in _LOADINGS[2:] if getattr(self, k) is None}
+        copula = super()._resolved(variables)._with(**own)
+        active = [_may_be_positive(getattr(copula, name), variables) for name in self._domains]
+        return copula._with(_active=active[:4], _noisy=active[4].any())
+
+    def _along(self, name: str, context: Context) -> tuple[str, Sequence]:
+        return "variable", context.variables
+
+    def _default(self, name: str, context: Context) -> Prior:
+        return prior("Gamma", alpha=2, beta=2.5)
+
+    def _loadings(self) -> np.ndarray:
+        return np.stack([getattr(self, name) for name in _LOADINGS], axis=-2)
+
+    def _noise(self) -> Any:
+        return self.noise if vars(self)["_noisy"] else None
+
+    def _latents(self, times: np.ndarray, columns: int) -> list[Parameter]:
+        active = np.array(vars(self)["_active"])
+        if active.shape[1] <= 2 and not self.factors.heavy_tailed:
+            return []
+        count = factor.latent_count(active, columns if vars(self)["_noisy"] else 0)
+        coords: dict[str, Any] = {"time": times, "factor": range(count)}
+        normal = prior("Normal", mu=0, sigma=1)
+        return [Parameter("factor_scores", REAL, np.array(np.nan), normal, coords)]
+
+    def _full_cost(self, missing: np.ndarray) -> float | None:
+        return elliptical_cost(missing)
+
+    def _full_loglik(self, matrix: Tensor, records: Replicates) -> Tensor:
+        scores = records.spread(records.scores, np.nan)
+        loadings = pt.stack([pt.as_tensor_variable(getattr(self, name)) for name in _LOADINGS])
+        latent = records.values.get("factor_scores")
+        if latent is None:
+            return factor.score_logpdf(scores, matrix, loadings)
+        active = vars(self)["_active"]
+        return factor.latent_logpdf(
+            scores, matrix, loadings, latent, self.factors, self._noise(), active=active
+        )
+
+    def _integrated(self, scores: np.ndarray, matrix: np.ndarray) -> np.ndarray | None:
+        """Estimate one draw's log densities without the latent factors, where that is possible."""
+        if self._noise() is not None:
+            return None
+        loadings = self._loadings()[0]
+        return factor.estimate_logpdf(
+            scores, matrix, loadings, self.factors, samples=128, random_seed=0
+        )
+
+    def _pair(self, lags: Lags) -> Bivariate:
+        raise InputError(
+            "FactorCopula has no bivariate class; use its dependence(), or "
+            "geocopula.likelihoods.factor.logpdf with two columns"
+        )
+
+    def _measures(self, lags: Lags) -> PairMeasures:
+        return _FactorMeasures(self, lags)
+
+    def _field(self, memory: Memory | None = None) -> Field:
+        return FactorField(self.correlation._at, self._loadings(), self.factors, self._noise())
+
+
+def _may_be_positive(given: Any, variables: int) -> np.ndarray:
+    items = given if isinstance(given, list | tuple | np.ndarray) else [given] * variables
+    return np.array([not (np.isscalar(x) and x == 0) for x in items])
+
+
+@dataclass(frozen=True)
+class _FactorMeasures(PairMeasures):
+    copula: FactorCopula
+    lags: Lags
+
+    def _call(self, function: Any, *first: Any, **options: Any) -> np.ndarray:
+        copula, lags = self.copula, self.lags
+        variables = lags.first_variable.item(), lags.second_variable.item()
+        arguments = *first, copula._rho(lags), copula._loadings(), variables
+        return function(*arguments, law=copula.factors, noise=copula._noise(), **options)
+
+    def kendall_tau(self) -> Any:
+        raise InputError("FactorCopula has no kendall_tau; use spearman_rho")
+
+    def spearman_rho(self) -> Any:
+        return self._call(factor.spearman)
+
+    def lower_tail(self) -> Any:
+        return self._call(factor.tail_coefficient, tail="lower")
+
+    def upper_tail(self) -> Any:
+        return self._call(factor.tail_coefficient)
+
+    def eta(self) -> Any:
+        return np.where(self.upper_tail() > 0, 1.0, np.nan)
+
+    def pickands(self, weight: Any) -> Any:
+        return self._call(factor.stable_tail_dependence, 1 - weight, weight)
+
+    def cdf(self, first: Any, second: Any) -> Any:
+        return self._call(factor.pair_cdf, ndtr(first), ndtr(second))

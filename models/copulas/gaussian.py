@@ -1,0 +1,189 @@
+"""Copulas of functions of Gaussian fields (Rainville's thesis)."""
+
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+import pytensor.tensor as pt
+
+from ...fields.base import Field
+from ...fields.gaussian import FoldedField, GaussianField, MaxNormalField, StudentField
+from ...fields.memory import Memory
+from ...likelihoods import bivariate
+from ...likelihoods.bivariate.base import NON_NEGATIVE, POSITIVE
+from ...likelihoods.branches import MOST_SITES, BranchSum
+from ...likelihoods.elliptical import gaussian_logpdf, student_logpdf
+from ...likelihoods.kernel_op import Tensor
+from ...likelihoods.pairwise import level_features
+from ...stations.errors import InputError
+from ...stations.geometry import Lags
+from ..parameters import Context, component, per_draw
+from ..priors import Prior, prior
+from .base import Correlated, Replicates
+
+
+class GaussianBased(Correlated):
+    """A copula whose pairs depend on the lag through the latent correlation alone."""
+
+    _has_memory = True
+
+    def _pair_at(self, rho: Any, ndim: int = 0) -> Any:
+        """Give the pair copula at a correlation that has `ndim` dimensions after the draws."""
+        raise NotImplementedError
+
+    def _pair(self, lags: Lags) -> bivariate.Bivariate:
+        return self._pair_at(self._rho(lags), lags.east.ndim)
+
+
+def elliptical_cost(missing: np.ndarray) -> float:
+    """Count the operations of `QuadraticForms`."""
+    times, columns = missing.shape
+    gaps = missing.sum(axis=1)
+    changes = np.r_[True, (missing[1:] != missing[:-1]).any(axis=1)]
+    return columns**3 + times * columns**2 + 4.0 * np.sum(gaps[changes] ** 3.0)
+
+
+@component
+class Gaussian(GaussianBased):
+    """The Gaussian copula. With normal margins, prediction is simple kriging.
+
+    Parameters
+    ----------
+    correlation : correlation function or LMC, optional
+    """
+
+    correlation: Any = None
+    _multivariate = True
+
+    def _pair_at(self, rho: Any, ndim: int = 0) -> Any:
+        return bivariate.Gaussian(rho)
+
+    def _field(self, memory: Memory | None = None) -> Field:
+        return GaussianField(self.correlation._at, memory)
+
+    def _full_cost(self, missing: np.ndarray) -> float | None:
+        return elliptical_cost(missing)
+
+    def _full_loglik(self, matrix: Tensor, records: Replicates) -> Tensor:
+        return gaussian_logpdf(matrix, records.spread(records.scores, 0.0), records.missing)
+
+
+@component
+class StudentT(GaussianBased):
+    """The Student copula: a Gaussian field whose scale changes from replicate to replicate.
+
+    Parameters
+    ----------
+    correlation : correlation function or LMC, optional
+    df : number or prior, optional
+        Degrees of freedom. The fewer, the stronger both tails' dependence.
+    """
+
+    correlation: Any = None
+    df: Any = None
+    _domains = {"df": POSITIVE}
+    _multivariate = True
+    _has_memory = False
+
+    def _default(self, name: str, context: Context) -> Prior:
+        return prior("Gamma", alpha=2, beta=0.1)
+
+    def _pair_at(self, rho: Any, ndim: int = 0) -> Any:
+        return bivariate.Student(rho, per_draw(self.df, ndim))
+
+    def _field(self, memory: Memory | None = None) -> Field:
+        return StudentField(self.correlation._at, memory, self.df)
+
+    def _full_cost(self, missing: np.ndarray) -> float | None:
+        return elliptical_cost(missing)
+
+    def _full_loglik(self, matrix: Tensor, records: Replicates) -> Tensor:
+        features = level_features(self._pair_at(0.0), records.scores)
+        values, margins = (records.spread(features[k], 0.0) for k in range(2))
+        return student_logpdf(matrix, values, records.missing, self.df) - margins.sum(axis=1)
+
+
+class _Folded(GaussianBased):
+    def _field(self, memory: Memory | None = None) -> Field:
+        return FoldedField(self.correlation._at, memory, self._pair_at(0.0, 2))
+
+    def _full_cost(self, missing: np.ndarray) -> float | None:
+        present = np.sum(~missing, axis=1)
+        return float(np.sum(100 * (2.0**present + 300))) if missing.shape[1] <= MOST_SITES else None
+
+    def _full_loglik(self, matrix: Tensor, records: Replicates) -> Tensor:
+        features = level_features(self._pair_at(0.0), records.scores)
+        spread = pt.stack([records.spread(features[k], 0.0) for k in (0, 1, 3, 4)])
+        return BranchSum()(matrix, spread, records.missing)[0]
+
+
+@component
+class ChiSquare(_Folded):
+    """The copula of (Z + a)^2, whose high values cluster more than its low ones.
+
+    Parameters
+    ----------
+    correlation : correlation function, optional
+        That of Z.
+    noncentrality : number or prior, optional
+        a. At 0 the asymmetry is greatest; beyond about 3 the copula is Gaussian.
+    """
+
+    correlation: Any = None
+    noncentrality: Any = None
+    _domains = {"noncentrality": NON_NEGATIVE}
+
+    def _default(self, name: str, context: Context) -> Prior:
+        return prior("Gamma", alpha=2, beta=1.5)
+
+    def _pair_at(self, rho: Any, ndim: int = 0) -> Any:
+        return bivariate.ChiSquare(rho, per_draw(self.noncentrality, ndim))
+
+
+@component
+class VTransform(_Folded):
+    """The copula of Z^power where Z is positive, and of -Z where it is negative.
+
+    Parameters
+    ----------
+    correlation : correlation function, optional
+        That of Z.
+    power : number or prior, optional
+        1 gives the centred chi-square copula.
+    """
+
+    correlation: Any = None
+    power: Any = None
+    _domains = {"power": POSITIVE}
+
+    def _default(self, name: str, context: Context) -> Prior:
+        return prior("LogNormal", mu=0.3, sigma=0.6)
+
+    def _pair_at(self, rho: Any, ndim: int = 0) -> Any:
+        return bivariate.VTransform(rho, per_draw(self.power, ndim))
+
+
+@component
+class MaxNormal(GaussianBased):
+    """The copula of the largest of several independent Gaussian fields.
+
+    Parameters
+    ----------
+    correlation : correlation function, optional
+    copies : int
+        How many fields. It is fixed.
+    """
+
+    correlation: Any = None
+    copies: int = 2
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if not isinstance(self.copies, Integral) or self.copies < 1:
+            raise InputError(f"copies must be a whole number of at least 1, got {self.copies!r}")
+
+    def _pair_at(self, rho: Any, ndim: int = 0) -> Any:
+        return bivariate.MaxNormal(rho, float(self.copies))
+
+    def _field(self, memory: Memory | None = None) -> Field:
+        return MaxNormalField(self.correlation._at, memory, int(self.copies))

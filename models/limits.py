@@ -1,0 +1,53 @@
+"""The largest requests that are served. A larger one is refused before any work is done."""
+
+from numbers import Integral
+
+from ..stations.errors import InputError
+
+MOST_TERMS = 300_000_000
+MOST_FULL_OPERATIONS = 2e11
+MOST_JOINT_TARGETS = 250_000
+MOST_VALUES = 300_000_000
+MOST_CELLS = 100_000_000
+
+
+def check_count(value: object, name: str, least: int = 1) -> None:
+    """Refuse what is not a whole number of at least `least`."""
+    if not isinstance(value, Integral) or isinstance(value, bool) or int(value) < least:
+        raise InputError(f"{name} must be a whole number of at least {least}, got {value!r}")
+
+
+def check_terms(pairs: int, times: int) -> None:
+    """Refuse a pairwise likelihood that would not fit in memory."""
+    if pairs * times > MOST_TERMS:
+        raise InputError(
+            f"{pairs:,} pairs at {times:,} times exceed the limit of {MOST_TERMS:,} terms; "
+            "choose fewer pairs, such as pairs=Nearest(4), or fewer times"
+        )
+
+
+def check_draws(per_target: int, targets: int, verb: str) -> None:
+    """Refuse joint draws that would take too long or not fit in memory."""
+    if targets > MOST_JOINT_TARGETS:
+        raise InputError(
+            f"{verb} draws all targets jointly, at most {MOST_JOINT_TARGETS:,} of them, and got "
+            f"{targets:,}; krige gives maps of any size"
+        )
+    if per_target * targets > MOST_VALUES:
+        raise InputError(
+            f"{verb} would return {per_target * targets:,} values, over the limit of "
+            f"{MOST_VALUES:,}; ask for fewer times, draws or sites, or use krige"
+        )
+
+
+def check_maps(per_target: int, targets: int, lazy: bool) -> None:
+    """Refuse maps that would not fit in memory."""
+    if targets > MOST_CELLS:
+        raise InputError(
+            f"{targets:,} targets exceed the limit of {MOST_CELLS:,}; krige them in tiles"
+        )
+    if not lazy and per_target * targets > MOST_VALUES:
+        raise InputError(
+            f"these maps hold {per_target * targets:,} values, over the limit of {MOST_VALUES:,}; "
+            "choose times=[...], or pass chunks= and write the result to Zarr"
+        )

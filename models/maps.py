@@ -1,0 +1,168 @@
+"""Summaries of predictive draws, laid out as labelled maps, at once or lazily."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from scipy.spatial import KDTree
+
+from ..stations.errors import InputError, listing, warn
+from ..stations.grids import grid_dims
+from .margins.variation import covariate_values
+from .problem import Problem
+from .targets import Targets, is_grid, site_coords, target_table
+
+_WGS84 = {
+    "grid_mapping_name": "latitude_longitude",
+    "semi_major_axis": 6378137.0,
+    "inverse_flattening": 298.257223563,
+    "longitude_of_prime_meridian": 0.0,
+    "crs_wkt": 'GEOGCS["WGS 84",DATUM["WGS_1984",SPHEROID["WGS 84",6378137,298.257223563]],'
+    'PRIMEM["Greenwich",0],UNIT["degree",0.0174532925199433],AUTHORITY["EPSG","4326"]]',
+}
+
+
+def numbers(values: Any, name: str) -> np.ndarray:
+    """Read one number or several."""
+    try:
+        found = np.atleast_1d(np.asarray(values, float))
+    except (TypeError, ValueError):
+        found = np.array([np.nan])
+    if found.ndim != 1 or not np.isfinite(found).all():
+        raise InputError(f"{name} must be a list of finite numbers, got {values!r}")
+    return found
+
+
+@dataclass(frozen=True)
+class Summary:
+    """Reduces draws to their mean, standard deviation, quantiles and chances of exceedance."""
+
+    quantiles: np.ndarray
+    thresholds: np.ndarray
+
+    @classmethod
+    def of(cls, quantiles: Any, thresholds: Any) -> "Summary":
+        """Check a user's levels and thresholds."""
+        levels = numbers(quantiles, "quantiles")
+        if np.any((levels < 0) | (levels > 1)):
+            raise InputError(f"quantiles must lie between 0 and 1, got {levels}")
+        return cls(levels, numbers(thresholds, "thresholds"))
+
+    @property
+    def size(self) -> int:
+        return 2 + len(self.quantiles) + len(self.thresholds)
+
+    def __call__(self, draws: np.ndarray, *_: np.ndarray) -> np.ndarray:
+        ordered, count = np.moveaxis(draws, 0, -1).copy(), len(draws)
+        ordered.sort(axis=-1)
+        # Draws are stratified, so the k-th stands for the level (k + 1/2) / count.
+        positions = np.clip(self.quantiles * count - 0.5, 0, count - 1)
+        ends = [(ordered[..., int(x)], ordered[..., int(np.ceil(x))], x % 1) for x in positions]
+        quantiles = [low + share * (high - low) for low, high, share in ends]
+        chances = [np.count_nonzero(ordered > x, axis=-1) / count for x in self.thresholds]
+        return np.stack([ordered.mean(axis=-1), ordered.std(axis=-1, ddof=1), *quantiles, *chances])
+
+
+def checked_targets(problem: Problem, sites: Any) -> Targets:
+    """Read a `sites` argument whose every target must have an answer."""
+    if sites is None:
+        return problem.network.stations
+    targets = problem.network.targets(target_table(sites))
+    covariate_values(targets.table, problem.margins.covariates, problem.network)
+    return targets
+
+
+def warn_if_far(problem: Problem, targets: Targets) -> None:
+    """Warn of targets farther from every station than the network is wide."""
+    stations = problem.network.stations.positions
+    gaps, width = (
+        KDTree(stations).query(targets.positions)[0],
+        np.linalg.norm(np.ptp(stations, axis=0)),
+    )
+    if (far := gaps > width).any():
+        warn(
+            f"targets {listing(targets.table.index[far], 3)} lie up to {gaps.max():.4g} "
+            f"{problem.network.frame.unit} from the nearest station, and the network is only "
+            f"{width:.4g} across: the records say little there. Check the coordinates' order and unit"
+        )
+
+
+class Layout:
+    """The targets of a map: a list of sites, or the cells of a grid.
+
+    Cells that lack a covariate, as the sea does in an elevation model, are left NaN.
+    """
+
+    def __init__(self, problem: Problem, sites: Any) -> None:
+        self.problem, self.grid = problem, sites if is_grid(sites) else None
+        if self.grid is None:
+            self.targets = checked_targets(problem, sites)
+            self.coords = site_coords(self.targets.table)
+            self.sizes = {"site": len(self.targets)}
+            warn_if_far(problem, self.targets)
+            return
+        self.sizes = {dim: sites.sizes[dim] for dim in grid_dims(sites)}
+        self.coords = {dim: sites[dim].variable for dim in self.sizes}
+        corners = target_table(sites.isel({dim: [0, -1] for dim in self.sizes}))
+        corners.index = pd.Index([f"corner {k + 1}" for k in range(4)])
+        warn_if_far(problem, problem.network.targets(corners))
+        for name in problem.margins.covariates:
+            if name not in corners:
+                raise InputError(
+                    f"the margin needs the covariate {name!r} on the grid: "
+                    f"grid.assign({name}=({tuple(self.sizes)}, values))"
+                )
+            if gaps := int((~np.isfinite(sites[name])).sum()):
+                warn(f"the covariate {name!r} is missing at {gaps:,} cells, which are left NaN")
+
+    def filled(
+        self, compute: Callable[[Targets], np.ndarray], where: tuple[slice, ...] = ()
+    ) -> np.ndarray:
+        """Lay out `compute(targets)`, an array (k, time, target, variable), over all or a block."""
+        if self.grid is None:
+            return compute(self.targets[np.arange(len(self.targets))[where]])
+        block = self.grid.isel(dict(zip(self.sizes, where, strict=False)))
+        table = target_table(block)
+        usable = np.isfinite(table[self.problem.margins.covariates].to_numpy(float)).all(axis=1)
+        values = compute(self.problem.network.targets(table[usable]))
+        if not usable.all():
+            values, known = (
+                np.full((*values.shape[:2], len(table), values.shape[-1]), np.nan),
+                values,
+            )
+            values[:, :, usable] = known
+        return values.reshape(*values.shape[:2], *(block.sizes[dim] for dim in self.sizes), -1)
+
+    def dataset(self, stacked: Any, summary: Summary, first: Mapping[str, Any]) -> xr.Dataset:
+        """Label summaries (k, first dimension, *targets, variable)."""
+        network, dims, split = (
+            self.problem.network,
+            (*first, *self.sizes),
+            2 + len(summary.quantiles),
+        )
+        coords = {**first, **self.coords}
+
+        def labelled(values: Any, text: str, **extra: np.ndarray) -> xr.DataArray:
+            array = network.labelled(values, (*extra, *dims), coords | extra)
+            return array.assign_attrs(long_name=f"{text} of {network.data.name or 'the records'}")
+
+        maps = xr.Dataset(
+            {
+                "mean": labelled(stacked[0], "mean"),
+                "sd": labelled(stacked[1], "standard deviation"),
+                "quantiles": labelled(stacked[2:split], "quantiles", quantile=summary.quantiles),
+                "exceedance": labelled(
+                    stacked[split:], "chance of exceedance", threshold=summary.thresholds
+                ),
+            },
+            attrs={"Conventions": "CF-1.8", "source": f"geocopula, {self.problem.spec.copula!r}"},
+        )
+        maps["exceedance"].attrs["units"] = "1"
+        if self.grid is not None and network.frame.spherical:
+            maps.coords["crs"] = xr.DataArray(np.int32(0), attrs=_WGS84)
+            for array in maps.data_vars.values():
+                array.encoding["grid_mapping"] = "crs"
+        return maps

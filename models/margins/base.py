@@ -1,0 +1,157 @@
+"""What every margin offers, before and after it has seen the records."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ...likelihoods.kernel_op import Tensor
+from ...stations.errors import InputError
+from ...stations.timeline import label
+from ..network import Network
+from ..parameters import Described, Parameter, Values
+from ..targets import Request
+
+
+@dataclass(frozen=True, eq=False)
+class Series:
+    """One variable's records (time, site), with the prefix of its parameters' names."""
+
+    values: np.ndarray
+    network: Network
+    name: str
+    prefix: str
+    censor: float | None
+
+    def refuse(self, wrong: np.ndarray, problem: str) -> None:
+        """Raise an error that names the first wrong record, if there is one."""
+        if wrong.any():
+            row, column = np.argwhere(wrong)[0]
+            more = f" and {wrong.sum() - 1} more" if wrong.sum() > 1 else ""
+            raise InputError(
+                f"{self.name} is {self.values[row, column]:g} at site "
+                f"{self.network.sites.index[column]!r}, time {label(self.network.times[row])}"
+                f"{more}: {problem}"
+            )
+
+
+class Levels(NamedTuple):
+    """Records grouped so that those of a level have the same score under any parameters.
+
+    Attributes
+    ----------
+    index : ndarray of int (time, site)
+        -1 is missing.
+    censored : ndarray of bool (level,)
+        Where the score is only an upper bound.
+    arrays : dict
+        What `Fitted.graph` computes the levels' scores from.
+    """
+
+    index: np.ndarray  # type: ignore[assignment]
+    censored: np.ndarray
+    arrays: dict[str, np.ndarray]
+
+
+def score_levels(index: np.ndarray, scores: np.ndarray, censored: np.ndarray) -> Levels:
+    """Merge the levels whose known scores are equal."""
+    merged, inverse = np.unique(scores + 1j * censored, return_inverse=True)
+    return Levels(np.r_[inverse, -1][index], merged.imag > 0, {"scores": merged.real.copy()})
+
+
+def numbered(present: np.ndarray, keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Number the present records by their keys: the sorted keys, and an index with -1 for gaps."""
+    index = np.full(present.shape, -1, np.int32)
+    distinct, index[present] = np.unique(keys, return_inverse=True)
+    return distinct, index
+
+
+class Fitted(ABC):
+    """A margin that has seen a series.
+
+    Attributes
+    ----------
+    parameters : list of Parameter
+        Those that are fixed, or sampled together with the copula's.
+    covariates : list of str
+        The columns that targets need.
+    warm_up : int
+        How many earlier steps `values` needs.
+    sign : int
+        -1 if scores fall as values rise.
+    """
+
+    series: Series
+    parameters: Sequence[Parameter] = ()
+    covariates: Sequence[str] = ()
+    warm_up = 0
+    sign = 1
+
+    @abstractmethod
+    def levels(self) -> Levels:
+        """Group the records."""
+
+    def graph(self, values: Values, arrays: Values) -> tuple[Tensor, Tensor | None]:
+        """Give the levels' scores, and their log densities if those depend on sampled values."""
+        return arrays["scores"], None
+
+    def resampled(self, counts: np.ndarray) -> "Fitted":
+        """Estimate the margin again, with each time counted so often."""
+        return self
+
+    @abstractmethod
+    def scores(
+        self, draws: Values, rows: np.ndarray, sites: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Give some records' scores (draw or 1, time, site), and which are only upper bounds."""
+
+    @abstractmethod
+    def scores_of(
+        self, values: np.ndarray, draws: Values, rows: np.ndarray, sites: np.ndarray
+    ) -> np.ndarray:
+        """Score other values (time, site) at the stations, as if they were exact records."""
+
+    @abstractmethod
+    def values(self, scores: np.ndarray, draws: Values, request: Request) -> np.ndarray:
+        """Carry scores (draw, time, target) to the data's scale."""
+
+    def site_draws(self, count: int, rng: np.random.Generator | None) -> dict[str, np.ndarray]:
+        """Draw the parameters that were fitted first (draw, site); without `rng`, repeat them."""
+        return {}
+
+    def notes(self) -> list[str]:
+        """Describe what was fitted first, a line for each parameter."""
+        return []
+
+    def advice(self) -> list[str]:
+        """Say what suggests that this margin does not suit the records."""
+        return []
+
+    def highest_level(self) -> float:
+        """Give the probability beyond which the margin knows no quantiles."""
+        return 1.0
+
+    def changes_with_time(self) -> bool:
+        """Say whether the law has seasons or a trend."""
+        return False
+
+    def family(self) -> str:
+        """Name the law, where its parameters are in a posterior."""
+        return ""
+
+    def is_ranked_by_site(self) -> bool:
+        """Say whether each site's records are ranked on their own."""
+        return False
+
+
+class Margin(Described, ABC):
+    """The law of a single record."""
+
+    @abstractmethod
+    def _fit(self, series: Series) -> Fitted: ...
+
+    def _seasons(self, network: Network) -> np.ndarray:
+        """Give the functions of time (time, function) that the records' level follows."""
+        return np.empty((len(network.times), 0))

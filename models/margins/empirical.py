@@ -1,0 +1,196 @@
+"""Margins that assume no family."""
+
+import copy
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from ...stations.neighbours import neighbour_weights
+from ..parameters import Values, component
+from ..targets import Request
+from .base import Fitted, Levels, Margin, Series, numbered, score_levels
+
+_FEW_RECORDS = 10
+
+
+class Known(Fitted):
+    """A margin whose scores depend on no sampled parameter.
+
+    A record's `code` says which distinct value it has; `_by_code` scores those.
+    """
+
+    code: np.ndarray
+
+    def _by_code(self) -> tuple[np.ndarray, np.ndarray]:
+        raise NotImplementedError
+
+    @cached_property
+    def _scored(self) -> tuple[np.ndarray, np.ndarray]:
+        return self._by_code()
+
+    def levels(self) -> Levels:
+        return score_levels(self.code, *self._by_code())
+
+    def scores(
+        self, draws: Values, rows: np.ndarray, sites: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        code, (scores, censored) = self.code[np.ix_(rows, sites)], self._scored
+        return np.where(code < 0, np.nan, scores[code])[None], censored[code] & (code >= 0)
+
+
+@component
+class Uniform(Margin):
+    """For data that are on the copula's scale already, strictly between 0 and 1."""
+
+    def _fit(self, series: Series) -> Fitted:
+        outside = (series.values <= 0) | (series.values >= 1)
+        series.refuse(outside, "Uniform() needs values strictly between 0 and 1; try Ranks()")
+        return _Identity(series)
+
+
+class _Identity(Known):
+    def __init__(self, series: Series) -> None:
+        self.series, present = series, ~np.isnan(series.values)
+        self.distinct, self.code = numbered(present, series.values[present])
+
+    def _by_code(self) -> tuple[np.ndarray, np.ndarray]:
+        censor = self.series.censor or 0
+        return ndtri(np.maximum(self.distinct, censor)), self.distinct <= censor
+
+    def scores_of(
+        self, values: np.ndarray, draws: Values, rows: np.ndarray, sites: np.ndarray
+    ) -> np.ndarray:
+        return ndtri(values)[None]
+
+    def values(self, scores: np.ndarray, draws: Values, request: Request) -> np.ndarray:
+        return ndtr(scores).clip(1e-300, 1 - 2**-53)
+
+
+class Ranked(Known):
+    """Average ranks within groups of records: each site's, or all together."""
+
+    def __init__(self, series: Series, values: np.ndarray, pooled: bool) -> None:
+        self.series, self.pooled, present = series, pooled, ~np.isnan(values)
+        groups = 0 if pooled else np.nonzero(present)[1]
+        keys, self.code = numbered(present, groups + 1j * values[present])
+        self.group, self.distinct = keys.real.astype(int), keys.imag
+        self.counts = np.bincount(self.code[present]).astype(float)
+
+    def resampled(self, counts: np.ndarray) -> Self:
+        other, present = copy.copy(self), self.code >= 0
+        vars(other).pop("_scored", None)
+        weights = np.broadcast_to(counts[:, None], present.shape)[present]
+        other.counts = np.bincount(self.code[present], weights, len(self.counts))
+        return other
+
+    def _ranks(self, counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Give each distinct value's average and highest rank, over its group's size plus 1."""
+        sizes = np.bincount(self.group, counts)
+        highest = np.cumsum(counts) - (np.cumsum(sizes) - sizes)[self.group]
+        return (highest - (counts - 1) / 2) / (sizes[self.group] + 1), highest / (
+            sizes[self.group] + 1
+        )
+
+    def _censored(
+        self, u: np.ndarray, top: np.ndarray, floor: float
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Replace the levels up to `floor` by a bound, which ties that straddle it push up."""
+        censored, bounds = u <= floor, np.full(self.group.max() + 1, float(floor))
+        np.maximum.at(bounds, self.group[censored], top[censored])
+        return ndtri(np.where(censored, bounds[self.group], u)), censored
+
+    def _by_code(self) -> tuple[np.ndarray, np.ndarray]:
+        return self._censored(*self._ranks(self.counts), self.series.censor or 0)
+
+    def scores_of(
+        self, values: np.ndarray, draws: Values, rows: np.ndarray, sites: np.ndarray
+    ) -> np.ndarray:
+        scores = np.full(values.shape, np.nan)
+        for column, site in enumerate(sites):
+            own = self.group == (0 if self.pooled else site)
+            if own.any():
+                known = self.distinct[own], self._scored[0][own]
+                scores[:, column] = np.interp(values[:, column], *known)
+        return scores[None]
+
+    def is_ranked_by_site(self) -> bool:
+        return not self.pooled
+
+
+def interpolated(
+    ordered: np.ndarray, u: np.ndarray, size: np.ndarray | int, start: np.ndarray | int = 0
+) -> np.ndarray:
+    """Read quantiles off `size` sorted values from `start` on; they stay within the extremes."""
+    position = np.clip(u * (size + 1) - 1, 0, size - 1)
+    below = position.astype(int)
+    low, high = ordered[start + below], ordered[start + np.minimum(below + 1, size - 1)]
+    return low + (position - below) * (high - low)
+
+
+@component
+class Ranks(Margin):
+    """Average rank / (n + 1), which is the default.
+
+    A target borrows the record of one of its four nearest stations, chosen anew in each draw with
+    more weight on the nearer. Predictions never leave the range of those records.
+
+    Parameters
+    ----------
+    pooled : bool, optional
+        Rank all sites' records together, as one margin that they share. By default each site is
+        ranked alone, unless the data are a single snapshot.
+    """
+
+    pooled: bool | None = None
+
+    def _fit(self, series: Series) -> Fitted:
+        pooled = len(series.values) == 1 if self.pooled is None else self.pooled
+        return _Ranks(series, series.values, pooled)
+
+
+class _Ranks(Ranked):
+    @cached_property
+    def _sorted(self) -> tuple[np.ndarray, np.ndarray]:
+        counts = self.counts.astype(int)
+        return np.repeat(self.distinct, counts), np.bincount(np.repeat(self.group, counts))
+
+    def values(self, scores: np.ndarray, draws: Values, request: Request) -> np.ndarray:
+        ordered, sizes = self._sorted
+        donor = 0 if self.pooled else self._donors(len(scores), request)[:, None]
+        return interpolated(ordered, ndtr(scores), sizes[donor], (np.cumsum(sizes) - sizes)[donor])
+
+    def _donors(self, draws: int, request: Request) -> np.ndarray:
+        """Choose the station (draw, target) whose record serves as the margin."""
+        sizes, targets = self._sorted[1], request.targets
+        usable = np.flatnonzero(sizes >= min(_FEW_RECORDS, sizes.max()))
+        index, weights = neighbour_weights(
+            self.series.network.stations.positions[usable], targets.positions
+        )
+        rng = np.random.default_rng(request.seed)
+        chance = (rng.permutation(draws) + rng.random()) / draws
+        chosen = np.sum(chance[:, None, None] > np.cumsum(weights, axis=1)[:, :-1], axis=-1)
+        donors = usable[index[np.arange(len(index)), chosen]]
+        if targets.stations is None:
+            return donors
+        return np.where(np.isin(targets.stations, usable), targets.stations, donors)
+
+    def highest_level(self) -> float:
+        sizes = self._sorted[1]
+        return float(1 - 1 / (np.median(sizes[sizes > 0]) + 1))
+
+    def advice(self) -> list[str]:
+        found, name, sizes = [], self.series.name, self._sorted[1]
+        lowest = self.counts[self.distinct == self.distinct.min()].sum() / self.counts.sum()
+        if lowest > 0.1 and sizes.max() > _FEW_RECORDS and self.series.censor is None:
+            found.append(
+                f"{lowest:.0%} of {name} is {self.distinct.min():g}, and Ranks() takes those ties "
+                "as exact values, which distorts the dependence; use margins.Rain() or censor="
+            )
+        if not self.pooled and np.median(sizes) < _FEW_RECORDS:
+            found.append(
+                f"most sites have under {_FEW_RECORDS} records of {name}, too few to rank each "
+                "site alone; use margins.Ranks(pooled=True) or a parametric margin"
+            )
+        return found

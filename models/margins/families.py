@@ -1,0 +1,192 @@
+"""Parametric margins. Each parameter is a number, a prior, a `Trend` or a `BySite`."""
+
+from typing import Any, ClassVar
+
+import numpy as np
+
+from ...likelihoods import margins as laws
+from ...likelihoods.bivariate.base import POSITIVE, REAL, Domain
+from ...stations.errors import InputError
+from ..network import Network
+from ..parameters import component
+from .base import Fitted, Margin, Series
+from .parametric import fit_law
+from .variation import Guess, Role, Trend, Variation, check_variation
+
+
+class Family(Margin):
+    """A law, the domains of its parameters, and rough values for them."""
+
+    _domains: ClassVar[dict[str, Domain]]
+    _law_class: ClassVar[type[laws.Law]]
+
+    def __post_init__(self) -> None:
+        for name, domain in self._domains.items():
+            check_variation(getattr(self, name), domain, f"{name} of {type(self).__name__}")
+
+    def _law(self) -> laws.Law:
+        return self._law_class()
+
+    def _guesses(self, values: np.ndarray) -> list[Guess]:
+        raise NotImplementedError
+
+    def _roles(self, values: np.ndarray) -> list[Role]:
+        guesses = zip(self._domains.items(), self._guesses(values), strict=True)
+        return [Role(name, getattr(self, name), domain, guess) for (name, domain), guess in guesses]
+
+    def _fit(self, series: Series) -> Fitted:
+        present = series.values[~np.isnan(series.values)]
+        if np.ptp(present) == 0 and self._arguments().keys() != self._domains.keys():
+            raise InputError(
+                f"{series.name} is {present[0]:g} throughout, so {self!r} cannot be fitted"
+            )
+        return fit_law(
+            self._law(), self._roles(present), series, np.zeros(series.values.shape, bool)
+        )
+
+    def _seasons(self, network: Network) -> np.ndarray:
+        level = getattr(self, "loc", None) or getattr(self, "scale", None)
+        return (level if isinstance(level, Variation) else Trend())._of_times(
+            network.times, network
+        )
+
+
+class Positive(Family):
+    """A family of positive values, which can serve as rain's wet amounts."""
+
+    def _fit(self, series: Series) -> Fitted:
+        name = type(self).__name__
+        series.refuse(
+            series.values <= 0, f"{name} needs positive values; for zeros use Rain(wet={name}())"
+        )
+        return super()._fit(series)
+
+
+def _location_and_scale(values: np.ndarray) -> list[Guess]:
+    sd = float(values.std()) or 1.0
+    return [Guess(values.mean(), 3 * sd), Guess(sd, 1.0)]
+
+
+@component
+class Normal(Family):
+    """The normal law.
+
+    Parameters
+    ----------
+    loc, scale : number, prior, Trend or BySite, optional
+        The mean and the standard deviation. Left out, each is `BySite()`, or `Trend()` with
+        fewer than 10 times.
+    """
+
+    loc: Any = None
+    scale: Any = None
+    _domains = {"loc": REAL, "scale": POSITIVE}
+    _law_class = laws.Normal
+
+    def _guesses(self, values: np.ndarray) -> list[Guess]:
+        return _location_and_scale(values)
+
+
+@component
+class LogNormal(Positive):
+    """The law whose logarithm is normal.
+
+    Parameters
+    ----------
+    loc, scale : number, prior, Trend or BySite, optional
+        The mean and the standard deviation of the logarithm.
+    """
+
+    loc: Any = None
+    scale: Any = None
+    _domains = {"loc": REAL, "scale": POSITIVE}
+    _law_class = laws.LogNormal
+
+    def _guesses(self, values: np.ndarray) -> list[Guess]:
+        return _location_and_scale(np.log(values))
+
+
+@component
+class Exponential(Positive):
+    """The exponential law.
+
+    Parameters
+    ----------
+    scale : number, prior, Trend or BySite, optional
+        The mean.
+    """
+
+    scale: Any = None
+    _domains = {"scale": POSITIVE}
+    _law_class = laws.Exponential
+
+    def _guesses(self, values: np.ndarray) -> list[Guess]:
+        return [Guess(values.mean(), 1.0)]
+
+
+@component
+class Gamma(Positive):
+    """The gamma law, whose mean is shape times scale.
+
+    Parameters
+    ----------
+    shape, scale : number, prior, Trend or BySite, optional
+    """
+
+    shape: Any = None
+    scale: Any = None
+    _domains = {"shape": POSITIVE, "scale": POSITIVE}
+    _law_class = laws.Gamma
+
+    def _guesses(self, values: np.ndarray) -> list[Guess]:
+        scale = values.var() / values.mean() or 1.0
+        return [Guess(values.mean() / scale, 1.0), Guess(scale, 1.0)]
+
+
+@component
+class GEV(Family):
+    """The generalised extreme-value law, exp(-(1 + shape (x - loc) / scale)^(-1 / shape)).
+
+    Parameters
+    ----------
+    loc, scale, shape : number, prior, Trend or BySite, optional
+        A positive shape is a heavy upper tail, as in the literature; SciPy's `c` is its negative.
+    """
+
+    loc: Any = None
+    scale: Any = None
+    shape: Any = None
+    _domains = {"loc": REAL, "scale": POSITIVE, "shape": REAL}
+    _law_class = laws.GEV
+
+    def _guesses(self, values: np.ndarray) -> list[Guess]:
+        low, middle, high = np.quantile(values, [0.25, 0.5, 0.75])
+        # The second bound keeps the lowest record within reach of a Gumbel law.
+        scale = max((high - low) / 1.573 or values.std() or 1.0, (middle - values.min()) / 4)
+        return [Guess(middle - 0.367 * scale, 4 * scale), Guess(scale, 1.0), Guess(0.0, 0.25)]
+
+
+@component
+class SkewT(Family):
+    """The skew-t law of Azzalini and Capitanio.
+
+    Parameters
+    ----------
+    loc, scale, skew, df : number, prior, Trend or BySite, optional
+        With skew 0 it is Student's law. Left out, `skew` and `df` vary as the others do.
+    """
+
+    loc: Any = None
+    scale: Any = None
+    skew: Any = None
+    df: Any = None
+    _domains = {"loc": REAL, "scale": POSITIVE, "skew": REAL, "df": POSITIVE}
+
+    def _law(self) -> laws.Law:
+        varies = self.df is None or (isinstance(self.df, Variation) and self.df._varies())
+        return laws.SkewT(common_df=not varies)
+
+    def _guesses(self, values: np.ndarray) -> list[Guess]:
+        # At skew 0 the likelihood is flat in the skew, so the search starts to one side.
+        side = 0.3 if values.mean() >= np.median(values) else -0.3
+        return [*_location_and_scale(values), Guess(side, 2.0), Guess(8.0, 0.8)]

@@ -1,0 +1,200 @@
+"""The fit of a parametric margin that comes before the copula's."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.optimize import least_squares
+from scipy.spatial.distance import cdist
+
+from ...likelihoods.margins import Law
+from ...stations.errors import InputError
+from ..blocks import block_length
+from .base import Series
+from .effects import Effect
+from .regression import Regression, Solution
+from .smoothing import Smoother
+
+
+@dataclass(frozen=True)
+class SiteFit:
+    """The smoothed site-wise coefficients, in the order of the effects' `site_names`.
+
+    `influence` (time, site, coefficient) is what each time adds to the raw estimates. Summed
+    over blocks of `block` times, it gives their errors' covariance between sites.
+    """
+
+    smoothers: list[Smoother]
+    influence: np.ndarray
+    block: int
+
+    def means(self, counts: np.ndarray | None = None) -> list[np.ndarray]:
+        """Give the estimates, or those of a resample to first order."""
+        if counts is None:
+            return [smoother.mean for smoother in self.smoothers]
+        shifts = np.tensordot(counts - 1, self.influence, 1).T
+        return [s.mean + s.gain @ x[s.known] for s, x in zip(self.smoothers, shifts, strict=True)]
+
+    def draws(self, count: int, rng: np.random.Generator) -> list[np.ndarray]:
+        """Draw all coefficients together: (draw, site) for each."""
+        blocks = _by_block(self.influence, self.block)
+        errors = np.tensordot(rng.standard_normal((count, len(blocks))), blocks, 1)
+        return [smoother.draws(errors[..., k], rng) for k, smoother in enumerate(self.smoothers)]
+
+
+def _by_block(influence: np.ndarray, length: int) -> np.ndarray:
+    blocks = np.add.reduceat(influence, np.arange(0, len(influence), length))
+    return blocks * np.sqrt(len(blocks) / max(len(blocks) - 1, 1))
+
+
+class FirstStage:
+    """Maximum likelihood under weak priors, as if all records were independent.
+
+    Attributes
+    ----------
+    trends : list of ndarray
+        Each effect's coefficients as a trend.
+    sites : SiteFit or None
+    """
+
+    def __init__(self, law: Law, effects: list[Effect], values: np.ndarray, censored: np.ndarray):
+        self._law, self._effects, self._values, self._censored = law, effects, values, censored
+        self._links = tuple(effect.link for effect in effects)
+        self._present = np.nonzero(~np.isnan(values))
+        self.trends = [effect.weak_prior[0].copy() for effect in effects]
+        self._make_feasible(effects[0].series)
+        self._fit_trends({})
+        self.sites = self._fit_sites() if any(effect.by_site for effect in effects) else None
+
+    def _trend_regression(self, held: dict[int, np.ndarray]) -> Regression:
+        offsets, designs = [], []
+        for k, effect in enumerate(self._effects):
+            design = np.insert(effect.design(*self._present), 0, 1, axis=1)
+            means, spreads = effect.weak_prior
+            offsets.append(held[k].T[self._present] if k in held else design @ means)
+            designs.append(design * spreads * (k not in held))
+        records = (x[self._present][None] for x in (self._values, self._censored))
+        return Regression(self._law, self._links, *records, offsets, designs)
+
+    def _standardised(self) -> np.ndarray:
+        priors = (effect.weak_prior for effect in self._effects)
+        parts = [
+            (x - m) / np.where(s > 0, s, 1) for x, (m, s) in zip(self.trends, priors, strict=True)
+        ]
+        return np.concatenate(parts)[None]
+
+    def _make_feasible(self, series: Series) -> None:
+        """Widen the law until it holds every record, which a fixed GEV shape can make necessary."""
+        regression = self._trend_regression({})
+        scale = next(k for k, effect in enumerate(self._effects) if effect.role.name == "scale")
+        effect, outside = self._effects[scale], np.zeros(self._values.shape, bool)
+        for _ in range(30):
+            densities = regression.terms(regression.linear(self._standardised()))[0, 0]
+            outside[self._present] = ~np.isfinite(densities)
+            if not outside.any() or effect.weak_prior[1][0] == 0:
+                break
+            self.trends[scale][0] += np.log(2) if effect.link == "log" else self.trends[scale][0]
+        series.refuse(outside, "it is impossible under the margin's fixed parameters")
+
+    def _fit_trends(self, held: dict[int, np.ndarray]) -> None:
+        regression = self._trend_regression(held)
+        solved = regression.split(regression.solve(self._standardised()).coefficients)
+        for k, effect in enumerate(self._effects):
+            if k not in held:
+                self.trends[k] = effect.weak_prior[0] + effect.weak_prior[1] * solved[k][0]
+
+    def _site_regression(self) -> Regression:
+        """Let each site depart from the trends, in its level and its terms in time."""
+        offsets, designs = [], []
+        for effect, trend in zip(self._effects, self.trends, strict=True):
+            covariates = effect.of_stations.shape[1]
+            of_sites, of_times = trend[1 : 1 + covariates], trend[1 + covariates :]
+            offsets.append(
+                trend[0] + (effect.of_stations @ of_sites)[:, None] + effect.of_times @ of_times
+            )
+            design = np.insert(effect.of_times, 0, 1, axis=1) * _own_spreads(effect)
+            designs.append(design if effect.by_site else design[:, :0])
+        return Regression(
+            self._law, self._links, self._values.T, self._censored.T, offsets, designs
+        )
+
+    def _fit_sites(self) -> SiteFit:
+        own = [k for k, effect in enumerate(self._effects) if effect.by_site]
+        shared = any(e.weak_prior[1].any() for e in self._effects if not e.by_site)
+        regression = self._site_regression()
+        solution = regression.solve(
+            np.zeros((self._values.shape[1], sum(x.shape[1] for x in regression.designs)))
+        )
+        for _ in range(4 if shared else 0):
+            linear = regression.linear(solution.coefficients)
+            self._fit_trends({k: linear[k] for k in own})
+            regression = replace(regression, offsets=self._site_regression().offsets)
+            solution = regression.solve(solution.coefficients)
+        return self._smoothed(own, solution)
+
+    def _smoothed(self, own: list[int], solution: Solution) -> SiteFit:
+        effects, present = [self._effects[k] for k in own], ~np.isnan(self._values)
+        network, counts = effects[0].series.network, present.sum(axis=0)
+        spreads = np.concatenate([_own_spreads(effect) for effect in effects])
+        enough = counts >= 2 * len(spreads) + 1
+        if enough.sum() < 2:
+            raise InputError(
+                f"BySite needs {2 * len(spreads) + 1} records of {effects[0].series.name} at two or "
+                "more sites; with fewer, use Trend()"
+            )
+        inverse = np.linalg.inv(solution.information)
+        centred = solution.scores - solution.scores.sum(axis=1, keepdims=True) * (
+            present.T[..., None] / np.maximum(counts, 1)[:, None, None]
+        )
+        influence = (centred @ inverse * spreads).transpose(1, 0, 2)
+        block = block_length(
+            influence[..., 0] * counts / np.where(present, 1, np.nan), network.steps
+        )
+        blocks, apart = _by_block(influence, block), cdist(*[network.stations.positions] * 2)
+        overlap = present.T.astype(float) @ present / np.sqrt(np.outer(counts, counts).clip(1))
+        centres = np.hstack([self._centres(k) for k in own])
+        estimates = np.where(enough[:, None], centres + solution.coefficients * spreads, np.nan)
+        covariates = [effect.of_stations for effect in effects for _ in effect.site_names]
+        smoothers = []
+        for k, spread in enumerate(spreads):
+            # Pooled over sites: a variance that follows a site's own estimate would bias the mean.
+            typical = np.median((np.sum(blocks[..., k] ** 2, axis=0) * counts)[enough])
+            sd = np.sqrt(np.maximum(typical / counts.clip(1), inverse[:, k, k] * spread**2 / 2))
+            errors = np.outer(sd, sd) * _error_correlation(blocks[..., k], apart, overlap, enough)
+            positions = network.stations.positions
+            smoothers.append(
+                Smoother(positions, covariates[k], estimates[:, k], errors, network.distance)
+            )
+        return SiteFit(smoothers, influence, block)
+
+    def _centres(self, k: int) -> np.ndarray:
+        """Give the sites' own coefficients (site, coefficient) as effect k's trend has them."""
+        of_stations, trend = self._effects[k].of_stations, self.trends[k]
+        covariates = of_stations.shape[1]
+        centres = np.tile(np.r_[trend[0], trend[1 + covariates :]], (len(of_stations), 1))
+        centres[:, 0] += of_stations @ trend[1 : 1 + covariates]
+        return centres
+
+
+def _own_spreads(effect: Effect) -> np.ndarray:
+    spreads = effect.weak_prior[1]
+    return np.r_[spreads[0], spreads[1 + effect.of_stations.shape[1] :]]
+
+
+def _error_correlation(
+    blocks: np.ndarray, apart: np.ndarray, overlap: np.ndarray, usable: np.ndarray
+) -> np.ndarray:
+    """Smooth the correlation of the sites' errors against distance; the raw one is singular."""
+    some = np.flatnonzero(usable)[:: -(-usable.sum() // 200)]
+    unit = blocks[:, some] / np.linalg.norm(blocks[:, some], axis=0).clip(1e-300)
+    first, second = np.triu_indices(len(some), 1)
+    scale = apart.max() or 1.0
+    x = apart[some[first], some[second]] / scale, overlap[some[first], some[second]]
+
+    def model(x: tuple, height: float, rate: float) -> np.ndarray:
+        return height * np.exp(-rate * x[0]) * x[1]
+
+    raw = (unit.T @ unit)[first, second]
+    found = least_squares(lambda p: model(x, *p) - raw, [0.5, 1], bounds=([0, 0], [0.99, 100])).x
+    correlation = model((apart / scale, overlap), *found)
+    np.fill_diagonal(correlation, 1)
+    return correlation

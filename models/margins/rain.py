@@ -1,0 +1,113 @@
+"""Margins with an atom at zero."""
+
+from functools import cached_property
+from numbers import Real
+from typing import Any
+
+import numpy as np
+from scipy.special import exprel, ndtr
+
+from ...likelihoods.bivariate.base import Domain
+from ...likelihoods.margins import Intermittent
+from ...stations.errors import InputError
+from ..network import Network
+from ..parameters import Values, component, require
+from ..targets import Request
+from .base import Fitted, Margin, Series
+from .empirical import Ranked, interpolated
+from .families import Positive
+from .parametric import fit_law
+from .variation import Guess, Role, check_variation
+
+_CHANCE = Domain(0, 1, "()")
+
+
+@component
+class Rain(Margin):
+    """Dry or wet: a dry record says only that the copula's value lies below some level.
+
+    Parameters
+    ----------
+    wet : Exponential, Gamma or LogNormal, optional
+        The law of a wet record's excess over the threshold. Left out, all sites share the
+        distribution of their pooled records, continued by a generalised Pareto tail.
+    threshold : float
+        Records at or below it are dry, and dry predictions are 0.
+    dry : number, prior, Trend or BySite, optional
+        With `wet`, the chance of a dry record. Covariates act on its logit.
+    """
+
+    wet: Any = None
+    threshold: float = 0
+    dry: Any = None
+
+    def __post_init__(self) -> None:
+        require(self.wet, Positive | None, "wet of Rain", "Exponential(), Gamma() or LogNormal()")
+        if not isinstance(self.threshold, Real) or not 0 <= float(self.threshold) < np.inf:
+            raise InputError(f"threshold of Rain must be a number >= 0, got {self.threshold!r}")
+        check_variation(self.dry, _CHANCE, "dry of Rain")
+        if self.wet is None and self.dry is not None:
+            raise InputError("dry of Rain needs a family for the amounts too, such as wet=Gamma()")
+
+    def _fit(self, series: Series) -> Fitted:
+        series.refuse(
+            series.values < 0, "rain cannot be negative; if that codes a gap, make it NaN"
+        )
+        wet = series.values > self.threshold
+        if wet.sum() < 3:
+            raise InputError(f"{series.name} has under 3 records above {self.threshold:g} to fit")
+        values = np.where(series.values <= self.threshold, 0.0, series.values)
+        if self.wet is None:
+            return _Pooled(series, values, pooled=True)
+        chance = (np.sum(values == 0) + 0.5) / (np.sum(values >= 0) + 1)
+        dry = Role("dry", self.dry, _CHANCE, Guess(chance, 2.0))
+        roles = [dry, *self.wet._roles(values[wet] - self.threshold)]
+        return fit_law(
+            Intermittent(self.wet._law(), float(self.threshold)), roles, series, values == 0
+        )
+
+    def _seasons(self, network: Network) -> np.ndarray:
+        raise InputError("Autoregressive does not suit rain's zeros; use serial=AR1() on the Model")
+
+
+class _Pooled(Ranked):
+    def _dry_share(self) -> float:
+        dry = self.distinct == 0
+        return float(
+            np.clip(self.counts[dry].sum(), 0.5 * dry.any(), self.counts.sum() - 0.5)
+        ) / max(self.counts.sum(), 1)
+
+    def _by_code(self) -> tuple[np.ndarray, np.ndarray]:
+        wet, dry = self.distinct > 0, self._dry_share()
+        u, top = (dry + (1 - dry) * wet * x for x in self._ranks(self.counts * wet))
+        return self._censored(u, top, max(dry, self.series.censor or 0))
+
+    @cached_property
+    def _amounts(self) -> np.ndarray:
+        return np.repeat(self.distinct, (self.counts * (self.distinct > 0)).astype(int))
+
+    @cached_property
+    def _tail(self) -> tuple[float, float]:
+        """Give the scale and shape of the excess over the largest record.
+
+        They come from the top twentieth of the amounts by probability-weighted moments. The
+        shape is held in [0, 0.3], where rain is unbounded and its variance finite.
+        """
+        amounts = self._amounts
+        count = min(max(len(amounts) // 20, 20), len(amounts) - 1)
+        excess = amounts[-count:] - amounts[-count - 1]
+        mean, weighted = excess.mean(), np.mean(excess * np.linspace(1, 0, count))
+        shape = float(np.clip(2 - mean / max(mean - 2 * weighted, 1e-300), 0, 0.3))
+        return mean * (1 - shape) + shape * excess[-1], shape
+
+    def values(self, scores: np.ndarray, draws: Values, request: Request) -> np.ndarray:
+        above = np.maximum(ndtr(-scores), 1e-300) / (1 - self._dry_share())
+        amounts, (scale, shape) = self._amounts, self._tail
+        values = np.where(above < 1, interpolated(amounts, 1 - above, len(amounts)), 0.0)
+        beyond = above < 1 / (len(amounts) + 1)
+        rarity = -np.log(above[beyond] * (len(amounts) + 1))
+        values[beyond] += scale * rarity * exprel(shape * rarity)
+        return values
+
+    def notes(self) -> list[str]:
+        return [f"{self.series.name}: {self._dry_share():.1%} dry, amounts pooled over the sites"]

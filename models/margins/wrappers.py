@@ -1,0 +1,237 @@
+"""Margins that change another: a reflection, and an autoregression on the data's scale."""
+
+import copy
+from dataclasses import replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from ...likelihoods.kernel_op import Tensor
+from ...stations.errors import InputError
+from ..limits import check_count
+from ..parameters import Values, completed, component, require
+from ..priors import number_text
+from ..targets import Request
+from .base import Fitted, Levels, Margin, Series
+from .empirical import Ranks
+
+
+class _Wrapped(Fitted):
+    """Hands everything on to an inner margin."""
+
+    def __init__(self, inner: Fitted) -> None:
+        self.inner, self.series = inner, inner.series
+        self.parameters, self.covariates = inner.parameters, inner.covariates
+        self.warm_up = inner.warm_up
+
+    def levels(self) -> Levels:
+        return self.inner.levels()
+
+    def graph(self, values: Values, arrays: Values) -> tuple[Tensor, Tensor | None]:
+        return self.inner.graph(values, arrays)
+
+    def resampled(self, counts: np.ndarray) -> Self:
+        other = copy.copy(self)
+        other.inner = self.inner.resampled(counts)
+        return other
+
+    def scores_of(
+        self, values: np.ndarray, draws: Values, rows: np.ndarray, sites: np.ndarray
+    ) -> np.ndarray:
+        raise NotImplementedError  # Only an autoregression asks, and it wraps no wrapper.
+
+    def site_draws(self, count: int, rng: np.random.Generator | None) -> dict[str, np.ndarray]:
+        return self.inner.site_draws(count, rng)
+
+    def notes(self) -> list[str]:
+        return self.inner.notes()
+
+    def advice(self) -> list[str]:
+        return self.inner.advice()
+
+    def highest_level(self) -> float:
+        return self.inner.highest_level()
+
+    def changes_with_time(self) -> bool:
+        return self.inner.changes_with_time()
+
+    def family(self) -> str:
+        return type(self).__name__ + self.inner.family()
+
+    def is_ranked_by_site(self) -> bool:
+        return self.inner.is_ranked_by_site()
+
+
+@component
+class Reflected(Margin):
+    """Show the copula 1 - u in place of u, for a variable that falls when the others rise.
+
+    The margin's parameters and all predictions stay on the variable's own scale.
+
+    Parameters
+    ----------
+    margin : a margin without dry records, optional
+        `Ranks()` by default.
+    """
+
+    margin: Margin = Ranks()
+
+    def __post_init__(self) -> None:
+        require(self.margin, Margin, "the argument of Reflected", "a margin")
+
+    def _fit(self, series: Series) -> Fitted:
+        inner = self.margin._fit(series)
+        if inner.sign < 0:
+            raise InputError("Reflected twice is no reflection; use the inner margin")
+        if inner.levels().censored.any():
+            raise InputError(f"Reflected cannot take the dry or censored records of {series.name}")
+        return _Mirror(inner)
+
+
+class _Mirror(_Wrapped):
+    sign = -1
+
+    def graph(self, values: Values, arrays: Values) -> tuple[Tensor, Tensor | None]:
+        scores, densities = self.inner.graph(values, arrays)
+        return -scores, densities
+
+    def scores(
+        self, draws: Values, rows: np.ndarray, sites: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        scores, censored = self.inner.scores(draws, rows, sites)
+        return -scores, censored
+
+    def values(self, scores: np.ndarray, draws: Values, request: Request) -> np.ndarray:
+        return self.inner.values(-scores, draws, request)
+
+
+@component
+class Autoregressive(Margin):
+    """A record is a weighted sum of the site's earlier records, plus an error.
+
+    The weights are common to all sites. They are fitted first by least squares and then held
+    fixed. The copula joins the errors, and takes those of different times as independent.
+
+    Parameters
+    ----------
+    errors : a margin without dry records
+        Its location takes the trends, seasons and covariates.
+    lags : int
+    """
+
+    errors: Margin
+    lags: int = 1
+
+    def __post_init__(self) -> None:
+        require(self.errors, Margin, "errors of Autoregressive", "a margin")
+        check_count(self.lags, "lags")
+        if isinstance(self.errors, Reflected | Autoregressive):
+            raise InputError(
+                f"errors cannot be {self.errors!r}; write Reflected(Autoregressive(...))"
+            )
+
+    def _fit(self, series: Series) -> Fitted:
+        if series.censor is not None:
+            raise InputError("Autoregressive margins cannot be censored")
+        centre = float(np.nanmean(series.values))
+        earlier = _lagged(series.values - centre, series.network.steps, self.lags)
+        weights = _least_squares(series, earlier, self.errors._seasons(series.network))
+        errors = replace(series, values=series.values - earlier @ weights)
+        return _Recursion(self.errors._fit(errors), series, weights, centre)
+
+
+def _lagged(values: np.ndarray, steps: np.ndarray, lags: int) -> np.ndarray:
+    """Give each record's predecessors (time, site, lag), NaN where the calendar has none."""
+    wanted = steps[:, None] - 1 - np.arange(lags)
+    rows = np.searchsorted(steps, wanted)
+    return np.where((steps[rows] == wanted)[..., None], values[rows], np.nan).transpose(0, 2, 1)
+
+
+def _least_squares(series: Series, earlier: np.ndarray, seasons: np.ndarray) -> np.ndarray:
+    """Regress records on their predecessors, with each site's own level and seasons taken out."""
+    table = np.concatenate([earlier, series.values[..., None]], axis=-1)
+    terms, parts = np.insert(seasons, 0, 1, axis=1), []
+    for own in table.transpose(1, 0, 2):
+        whole = ~np.isnan(own).any(axis=1)
+        if whole.sum() > terms.shape[1]:
+            parts.append(own[whole] - terms[whole] @ np.linalg.lstsq(terms[whole], own[whole])[0])
+    lags = earlier.shape[-1]
+    if sum(map(len, parts)) < 10 * lags:
+        raise InputError(
+            f"{series.name} has too few runs of {lags + 1} consecutive records for lags={lags}"
+        )
+    stacked = np.concatenate(parts)
+    weights = np.linalg.lstsq(stacked[:, :-1], stacked[:, -1])[0]
+    if _slowest_decay(weights) >= 1:
+        raise InputError(
+            f"the autoregression of {series.name} is not stationary; difference it first"
+        )
+    return weights
+
+
+def _slowest_decay(weights: np.ndarray) -> float:
+    return float(np.abs(np.roots(np.r_[1, -weights])).max(initial=0))
+
+
+class _Recursion(_Wrapped):
+    def __init__(self, inner: Fitted, series: Series, weights: np.ndarray, centre: float) -> None:
+        super().__init__(inner)
+        self.series, self.weights, self.centre = series, weights, centre
+        decay = max(_slowest_decay(weights), 1e-3)
+        self.warm_up = len(weights) + int(min(np.log(1e-4) / np.log(decay), 2000))
+
+    def _run(
+        self, errors: np.ndarray, typical: np.ndarray, steps: np.ndarray, known: np.ndarray
+    ) -> np.ndarray:
+        """Run the recursion from a steady state at each gap in time; `known` records override it."""
+        values, lags = np.empty(errors.shape), len(self.weights)
+        earlier: list[np.ndarray] = []
+        for time in range(len(steps)):
+            if time == 0 or steps[time] - steps[time - 1] > 1:
+                earlier = [(typical[:, time] - self.centre) / (1 - self.weights.sum())] * lags
+            fresh = errors[:, time] + sum(w * x for w, x in zip(self.weights, earlier, strict=True))
+            values[:, time] = np.where(np.isnan(known[time]), fresh, known[time])
+            earlier = [values[:, time] - self.centre, *earlier[:-1]]
+        return values
+
+    def _typical(self, draws: Values, request: Request, count: int) -> np.ndarray:
+        return self.inner.values(
+            np.zeros((count, len(request.times), len(request.targets))), draws, request
+        )
+
+    @cached_property
+    def _errors(self) -> np.ndarray:
+        """Give every record an error, with forecasts standing in for missing predecessors."""
+        network, values = self.series.network, self.series.values
+        starts = {p.name: np.array([p.start]) for p in self.parameters if p.prior is not None}
+        draws = completed(self.parameters, starts | self.site_draws(1, None), 1)
+        request = Request(network.stations, network.times, network.steps, 0, False)
+        typical = self._typical(draws, request, 1)
+        filled = self._run(typical, typical, network.steps, values)[0] - self.centre
+        steady = (typical[0] - self.centre) / (1 - self.weights.sum())
+        earlier = _lagged(filled, network.steps, len(self.weights))
+        return values - np.where(np.isnan(earlier), steady[..., None], earlier) @ self.weights
+
+    def scores(
+        self, draws: Values, rows: np.ndarray, sites: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        scores = self.inner.scores_of(self._errors[np.ix_(rows, sites)], draws, rows, sites)
+        return scores, np.zeros(scores.shape[1:], bool)
+
+    def values(self, scores: np.ndarray, draws: Values, request: Request) -> np.ndarray:
+        known = np.full(scores.shape[1:], np.nan)
+        if request.rows is not None and request.targets.stations is not None:
+            known = self.series.values[np.ix_(request.rows, request.targets.stations)]
+        errors, typical = (
+            self.inner.values(scores, draws, request),
+            self._typical(draws, request, len(scores)),
+        )
+        return self._run(errors, typical, request.steps, known)
+
+    def notes(self) -> list[str]:
+        weights = f"{self.series.prefix}weights = {number_text(self.weights)}, fitted first"
+        return [weights, *self.inner.notes()]
+
+    def highest_level(self) -> float:
+        return 0.0

@@ -1,0 +1,158 @@
+"""The model: a `pm.Model` that also fits, predicts, kriges and simulates."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+import xarray as xr
+
+from ..stations.geometry import Frame, site_table
+from ..stations.observations import checked_observations
+from ..stations.pairs import PairRule
+from . import sampling
+from .advice import review
+from .copulas import Copula
+from .draws import FINGERPRINT, fingerprint
+from .estimation import Estimate, estimate
+from .margins import Margin, Ranks
+from .network import Network
+from .observed import records_variable
+from .posterior import Posterior
+from .predictive import Predictive
+from .printing import describe
+from .priors import Prior
+from .problem import Problem, Specification
+from .serial import Serial
+from .space import joined
+from .summaries import Summaries
+from .work import one_blas_thread
+
+
+class Model(Predictive, Summaries, pm.Model):
+    """A spatial copula with its margins, as a PyMC model.
+
+    `pm.sample`, prior and posterior predictive sampling and `pm.find_MAP` work on it as on any
+    other. Its observed variable is `records`. Print it to see every prior in force.
+
+    Parameters
+    ----------
+    data : DataArray
+        From `observations` or `read_observations`.
+    copula : a copula of the zoo
+    margin : a margin, or a dict of them by variable
+        `margins.Ranks()` by default.
+    pairs : "auto", "all", Nearest or Within
+        The pairs of a pairwise likelihood. "auto" takes all up to 20 sites, and beyond that each
+        site's seven nearest and two distant ones.
+    censor : float, optional
+        A level in (0, 1); records below it count only as being below it.
+    serial : MA1 or AR1, optional
+    likelihood : {"auto", "full", "pairwise"}
+        "auto" is full where that exists and is quick, unless `pairs` is given.
+    calibrate : "auto" or bool
+        Whether to widen the posterior to the data's real information; "auto" does so for a
+        pairwise likelihood. It is done once, from a fixed seed, when first needed.
+    """
+
+    def __init__(
+        self,
+        data: xr.DataArray,
+        copula: Copula,
+        margin: Margin | Mapping[str, Margin] | None = None,
+        *,
+        pairs: str | PairRule = "auto",
+        censor: float | None = None,
+        serial: Serial | None = None,
+        likelihood: str = "auto",
+        calibrate: bool | str = "auto",
+    ) -> None:
+        margin = Ranks() if margin is None else margin
+        pairs = "auto" if pairs is None else pairs
+        self._build(
+            data, Specification(copula, margin, pairs, censor, serial, likelihood, calibrate), {}
+        )
+        review(self._posterior)
+
+    def _build(self, data: xr.DataArray, spec: Specification, priors: Mapping[str, Prior]) -> None:
+        pm.Model.__init__(self, model=None)
+        data = checked_observations(data).copy(deep=True)
+        data.values.flags.writeable = False
+        with one_blas_thread():
+            self._problem = Problem(Network(data, Frame.around(site_table(data))), spec, priors)
+        self._posterior = Posterior(self._problem)
+        space = self._posterior.space
+        self.add_coords({dim: data[dim].values for dim in data.dims})
+        variables = []
+        for parameter, dist, transform in zip(
+            space.parameters, space.dists, space.transforms, strict=True
+        ):
+            self.add_coords(
+                {k: list(v) for k, v in parameter.coords.items() if k not in self.coords}
+            )
+            dims = tuple(parameter.coords) or None
+            variables.append(
+                self.register_rv(dist, parameter.name, dims=dims, default_transform=transform)
+            )
+        records = records_variable(self._posterior, joined(variables))
+        self.register_rv(
+            records, sampling.OBSERVED, observed=pt.constant(data.values), dims=data.dims
+        )
+        pm.Data(FINGERPRINT, np.int32(fingerprint(self._problem)), model=self)
+        # PyMC's own printouts would hide this class's in a notebook.
+        del self._repr_latex_
+
+    @property
+    def data(self) -> xr.DataArray:
+        """The observations, read-only."""
+        return self._problem.network.data
+
+    @property
+    def copula(self) -> Copula:
+        """The copula, as it was given."""
+        return self._problem.spec.copula
+
+    @property
+    def margin(self) -> Margin | Mapping[str, Margin]:
+        """The margin, as it was given."""
+        return self._problem.spec.margin
+
+    @property
+    def likelihood(self) -> str:
+        """The likelihood in use: "full" or "pairwise"."""
+        return self._problem.likelihood.name
+
+    def fit(self, method: str = "nuts", **sample_kwargs: Any) -> xr.DataTree:
+        """Draw from the posterior.
+
+        Parameters
+        ----------
+        method : {"nuts", "importance"}
+            "importance" is a quick look that compiles no graph: draws around the mode,
+            Pareto-smoothed and resampled. It warns when they cannot be trusted.
+        **sample_kwargs
+            For "nuts", those of `pm.sample`; the default is four chains, started at the mode.
+            For "importance": `draws`, `ess` (the effective draws to reach, 400), `random_seed`
+            and `progressbar`. Its `pareto_k` and `effective_draws` are the posterior's attributes.
+
+        Returns
+        -------
+        DataTree
+            With draws of the `BySite` margins, and for a full likelihood its `log_likelihood`.
+        """
+        return sampling.fit(self, self._posterior, method, sample_kwargs)
+
+    def estimate(self) -> Estimate:
+        """Maximise the likelihood, without priors and without calibration.
+
+        Returns
+        -------
+        Estimate
+            With `params`, sandwich `stderr`, `loglik` and `clic`.
+        """
+        with one_blas_thread():
+            return estimate(self._posterior.loglik)
+
+    def __repr__(self) -> str:
+        return describe(self._posterior)

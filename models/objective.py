@@ -1,0 +1,167 @@
+"""The log-likelihood as a function of unconstrained coordinates, and the search for its peak."""
+
+import threading
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pytensor
+import pytensor.tensor as pt
+from scipy.optimize import minimize
+
+from ..likelihoods.simd.ops import mark_as_data
+from ..stations.errors import InputError
+from .parameters import Values, completed
+from .priors import INTERPRETED
+from .problem import Problem
+from .space import Space
+
+type Surface = Callable[[np.ndarray], tuple[float, np.ndarray]]
+"""Gives a height and its gradient."""
+
+_STEP = 1e-4
+_one_at_a_time = threading.Lock()  # A PyTensor function keeps its intermediate results in place.
+
+
+class Loglik:
+    """The log-likelihood at a vector of the free parameters' values, for any arrays."""
+
+    def __init__(self, problem: Problem, space: Space) -> None:
+        self.problem, self.space = problem, space
+
+    @cached_property
+    def _graph(self) -> tuple[list, Any]:
+        vector = pt.vector("values", shape=(self.space.size,))
+        arrays = {
+            name: mark_as_data(pt.tensor(name=name, dtype=x.dtype, shape=(None,) * x.ndim))
+            for name, x in self.problem.arrays.items()
+        }
+        return [vector, *arrays.values()], self.problem.loglik(self.space.split(vector), arrays)
+
+    def _compiled(self, outputs: Any) -> Any:
+        options = {"mode": INTERPRETED, "on_unused_input": "ignore", "trust_input": True}
+        return pytensor.function(self._graph[0], outputs, **options)
+
+    @cached_property
+    def _terms(self) -> Any:
+        return self._compiled(self._graph[1])
+
+    @cached_property
+    def _with_gradient(self) -> Any:
+        total, vector = self._graph[1].sum(), self._graph[0][0]
+        return self._compiled([total, pt.grad(total, vector, disconnected_inputs="ignore")])
+
+    @cached_property
+    def _records(self) -> Any:
+        vector, *inputs = self._graph[0]
+        values = completed(self.problem.parameters, self.space.split(vector))
+        scores, densities = self.problem.margins.graph(values, {x.name: x for x in inputs})
+        return self._compiled([scores, 0 * scores if densities is None else densities])
+
+    def records(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Give the records' scores and log densities (time, column), as the likelihood has them."""
+        scores, densities = self._run("_records", values, None)
+        return np.r_[scores, np.nan][self.problem.index], np.r_[densities, 0][self.problem.index]
+
+    def _run(self, name: str, values: np.ndarray, arrays: Values | None) -> Any:
+        chosen = self.problem.arrays if arrays is None else arrays
+        with _one_at_a_time, np.errstate(all="ignore"):
+            return getattr(self, name)(
+                np.array(values, float), *(chosen[k] for k in self.problem.arrays)
+            )
+
+    def terms(self, values: np.ndarray) -> np.ndarray:
+        """Give one term if pairwise, else one a replicate."""
+        return np.array(self._run("_terms", values, None))
+
+    def __call__(
+        self, values: np.ndarray, arrays: Values | None = None
+    ) -> tuple[float, np.ndarray]:
+        """Give the sum and its gradient; -inf where either is not a number."""
+        total, gradient = self._run("_with_gradient", values, arrays)
+        if not (np.isfinite(total) and np.isfinite(gradient).all()):
+            return -np.inf, np.zeros(len(values))
+        return float(total), np.array(gradient)
+
+    def surface(self, space: Space, power: float = 1.0, with_prior: bool = True) -> Surface:
+        """Give the log posterior in a space's coordinates, with the likelihood raised to a power."""
+
+        def height(point: np.ndarray) -> tuple[float, np.ndarray]:
+            placed = space(point)
+            total, gradient = self(placed.values[0])
+            total, gradient = power * total, power * gradient * placed.slopes[0]
+            if with_prior:
+                total, gradient = total + placed.logp[0], gradient + placed.gradient[0]
+            return (
+                (total, gradient) if np.isfinite(total + gradient.sum()) else (-np.inf, 0 * point)
+            )
+
+        return height
+
+
+def curvature(surface: Surface, point: np.ndarray) -> np.ndarray:
+    """Give the negative Hessian, by differencing gradients."""
+    rows = []
+    for step in _STEP * np.eye(len(point)):
+        sides = [(sign, *surface(point + sign * step)) for sign in (1, -1)]
+        usable = [(sign, slope) for sign, height, slope in sides if np.isfinite(height)]
+        if len(usable) == 1:  # At the edge of a GEV's support.
+            usable.append((0, surface(point)[1]))
+        (a, first), (b, second) = usable or ((1, 0 * point), (0, 0 * point))
+        rows.append((second - first) / ((a - b) * _STEP))
+    return (np.array(rows) + np.array(rows).T) / 2
+
+
+def definite(matrix: np.ndarray) -> np.ndarray:
+    """Make a symmetric matrix positive definite, whatever the scales of its rows."""
+    scale = np.sqrt(np.abs(np.diag(matrix))).clip(1e-8)
+    values, vectors = np.linalg.eigh(matrix / np.outer(scale, scale))
+    return (vectors * np.abs(values).clip(1e-10)) @ vectors.T * np.outer(scale, scale)
+
+
+def climb(surface: Surface, start: np.ndarray) -> tuple[float, np.ndarray]:
+    """Go uphill by a quasi-Newton method."""
+    first, gradient = surface(start)
+    scale = max(np.abs(gradient).max(), 1.0)
+
+    def cost(point: np.ndarray) -> tuple[float, np.ndarray]:
+        height, slope = surface(point)
+        # The line search cannot back away from an infinity, but does from a wall.
+        return ((first - height) / scale if np.isfinite(height) else 10.0), -slope / scale
+
+    options = {"maxcor": 30, "maxfun": 500, "ftol": 1e-5 / scale, "gtol": 1e-4 / scale}
+    found = minimize(cost, start, jac=True, method="L-BFGS-B", options=options)
+    return first - found.fun * scale, found.x
+
+
+def polish(surface: Surface, point: np.ndarray) -> tuple[np.ndarray, np.ndarray, float]:
+    """Finish by Newton's method: the peak, its negative Hessian, and the height still to gain."""
+    height, gradient = surface(point)
+    for _ in range(25 if len(point) < 50 else 3):
+        matrix = curvature(surface, point)
+        step = np.linalg.solve(definite(matrix), gradient)
+        if (gain := step @ gradient / 2) < 1e-4:
+            break
+        step /= max(np.abs(step).max() / 3, 1)
+        trials = ((x, *surface(x)) for x in (point + step / 2**k for k in range(20)))
+        better = next((trial for trial in trials if trial[1] > height), None)
+        if better is None:
+            break
+        point, height, gradient = better
+    return point, matrix, float(gain)
+
+
+def search(surface: Surface, space: Space, starts: int) -> np.ndarray:
+    """Climb from the best few of some points around the start, and keep the highest peak."""
+    spread = np.concatenate([np.full(p.size, p.start is None) for p in space.parameters])
+    offsets = np.random.default_rng(0).standard_normal((8 * starts, space.size)) * spread
+    candidates = space.start + np.insert(offsets, 0, 0, axis=0)
+    heights = np.array([surface(x)[0] for x in candidates])
+    if not np.isfinite(heights).any():
+        raise InputError(
+            "the records are impossible under this model at every starting point: look for sites "
+            "at one place with nugget=0, or for records outside a margin's support"
+        )
+    best = [k for k in np.argsort(-heights)[:starts] if np.isfinite(heights[k])]
+    return max((climb(surface, candidates[k]) for k in best), key=lambda peak: peak[0])[1]

@@ -1,0 +1,142 @@
+"""Drawing from a model's posterior, and adding what the sampler does not give."""
+
+from typing import Any
+
+import arviz as az
+import numpy as np
+import pymc as pm
+import xarray as xr
+
+from ..stations.errors import InputError
+from .draws import FINGERPRINT, fingerprint
+from .importance import importance_sample
+from .limits import check_count
+from .posterior import Posterior
+from .work import cores, one_blas_thread, progress
+
+OBSERVED = "records"
+
+
+def _generator(seed: Any) -> np.random.Generator:
+    if isinstance(seed, np.random.RandomState):
+        return np.random.default_rng(seed.randint(2**31))
+    return np.random.default_rng(seed)
+
+
+def fit(model: Any, posterior: Posterior, method: str, options: dict[str, Any]) -> xr.DataTree:
+    """Sample by either method, then add the margins fitted first and the pointwise likelihood."""
+    if method not in ("nuts", "importance"):
+        raise InputError(f"method must be 'nuts' or 'importance', got {method!r}")
+    if not posterior.problem.free:
+        raise InputError(
+            "every parameter is fixed or fitted already; pass idata=None to predict or krige"
+        )
+    if not options.get("return_inferencedata", True):
+        raise InputError("fit returns a DataTree; for a MultiTrace, call pm.sample(model=model)")
+    with one_blas_thread():
+        idata = (
+            _nuts(model, posterior, options)
+            if method == "nuts"
+            else _importance(posterior, **options)
+        )
+        rng = _generator(options.get("random_seed"))
+        _add_site_draws(idata, posterior, rng)
+        if posterior.problem.likelihood.name == "full":
+            _add_log_likelihood(idata, posterior, bool(options.get("progressbar", True)))
+    return idata
+
+
+def _nuts(model: Any, posterior: Posterior, options: dict[str, Any]) -> xr.DataTree:
+    for name, usable in (("nuts_sampler", ("nutpie", "pymc")), ("backend", ("numba", "c"))):
+        if options.get(name) not in (None, *usable):
+            raise InputError(
+                f"{name}={options[name]!r} cannot run geocopula's Numba kernels; use {usable[0]!r}"
+            )
+    defaults = {"chains": 4, "cores": min(cores(), options.get("chains") or 4), "tune": 400}
+    chosen = defaults | {"initvals": _initial_values(posterior)} | options
+    if (
+        options.get("nuts_sampler") != "pymc"
+        and options.get("backend") != "c"
+        and "step" not in options
+    ):
+        # The posterior lies along ridges, and jitter would throw the chains off them.
+        adaptation = "diag" if posterior.problem.latents else "low_rank"
+        chosen["nuts"] = {"adaptation": adaptation} | options.get("nuts", {})
+        chosen["compile_kwargs"] = {"jitter_rvs": set()} | options.get("compile_kwargs", {})
+    if "step" not in options and "target_accept" not in options.get("nuts", {}):
+        chosen.setdefault("target_accept", 0.9)
+    return pm.sample(model=model, **chosen)
+
+
+def _initial_values(posterior: Posterior) -> dict[str, np.ndarray]:
+    """Start just off the mode: nutpie refuses a gradient of zero."""
+    space, signs = posterior.space, (-1.0) ** np.arange(posterior.space.size)
+    if posterior.problem.latents:
+        point = space.start + 0.05 * signs
+    else:
+        calibration = posterior.calibration
+        point = calibration.mode + 0.3 * signs / np.sqrt(np.diag(calibration.precision).clip(1))
+    return space.split(space(point).values[0])
+
+
+def _importance(
+    posterior: Posterior,
+    draws: int = 1000,
+    ess: int = 400,
+    random_seed: Any = None,
+    progressbar: bool = True,
+    **others: Any,
+) -> xr.DataTree:
+    problem = posterior.problem
+    if others:
+        raise InputError(
+            f"method='importance' takes draws, ess, random_seed and progressbar, not {list(others)}"
+        )
+    if problem.latents:
+        raise InputError("method='importance' cannot sample a FactorCopula's latent factors")
+    check_count(draws, "draws")
+    check_count(ess, "ess")
+    rng = _generator(random_seed)
+    values, attrs = importance_sample(
+        posterior.loglik, posterior.calibration, draws, ess, rng, progressbar
+    )
+    coords = {dim: list(labels) for p in problem.free for dim, labels in p.coords.items()}
+    dims = {p.name: list(p.coords) for p in problem.free}
+    idata = az.from_dict(
+        {"posterior": posterior.space.split(values[None])}, coords=coords, dims=dims
+    )
+    idata["posterior"].attrs.update(attrs, method="importance")
+    idata["observed_data"] = problem.network.data.reset_coords(drop=True).to_dataset(name=OBSERVED)
+    idata["constant_data"] = xr.Dataset({FINGERPRINT: fingerprint(problem)})
+    return idata
+
+
+def _add_site_draws(idata: xr.DataTree, posterior: Posterior, rng: np.random.Generator) -> None:
+    problem, samples = posterior.problem, idata["posterior"].to_dataset()
+    shape = samples.sizes["chain"], samples.sizes["draw"], -1
+    drawn = problem.margins.site_draws(shape[0] * shape[1], rng)
+    if drawn:
+        added = {name: (("chain", "draw", "site"), x.reshape(shape)) for name, x in drawn.items()}
+        idata["posterior"] = samples.assign(added).assign_coords(
+            site=problem.network.data["site"].values
+        )
+
+
+def _add_log_likelihood(idata: xr.DataTree, posterior: Posterior, shown: bool) -> None:
+    problem, samples = posterior.problem, idata["posterior"].to_dataset()
+    if any(p.name not in samples for p in posterior.space.parameters):
+        return
+    shape = samples.sizes["chain"], samples.sizes["draw"], -1
+    parts = [samples[p.name].values.reshape(shape) for p in posterior.space.parameters]
+    values = np.concatenate(parts, axis=-1).reshape(shape[0] * shape[1], -1)
+    terms = []
+    with progress("Scoring replicates", len(values), shown) as advance:
+        for vector in values:
+            terms.append(posterior.pointwise(vector))
+            if terms[-1] is None:
+                return
+            advance(1)
+    coords = {"chain": samples["chain"], "draw": samples["draw"], "time": problem.network.times}
+    idata["log_likelihood"] = xr.Dataset(
+        {OBSERVED: (tuple(coords), np.reshape(terms, shape))}, coords
+    )

@@ -1,0 +1,111 @@
+"""The free parameters as one unconstrained vector, with their prior."""
+
+import math
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+import pymc as pm
+import pytensor
+import pytensor.tensor as pt
+from pymc.distributions.distribution import support_point
+
+from ..likelihoods.kernel_op import Tensor
+from .parameters import Parameter, Values
+from .priors import INTERPRETED, Affine, evaluated, transform_of
+
+
+class Placed(NamedTuple):
+    """At points (point, size): the values, their slopes, and the log prior with its gradient."""
+
+    values: np.ndarray
+    slopes: np.ndarray
+    logp: np.ndarray
+    gradient: np.ndarray
+
+
+def _flat(parameter: Parameter) -> Tensor:
+    """Give a distribution on the parameter's whole domain, for its transform alone."""
+    low, high, _ = parameter.domain
+    if math.isfinite(high):
+        return pm.Uniform.dist(low, high, shape=parameter.shape)
+    return (pm.HalfNormal if math.isfinite(low) else pm.Normal).dist(shape=parameter.shape)
+
+
+class Space:
+    """The sampler's coordinates. With `flat`, there is no prior and only the domains bound them."""
+
+    def __init__(self, parameters: Sequence[Parameter], flat: bool = False) -> None:
+        self.parameters, self.flat = list(parameters), flat
+        self.dists = [_flat(p) if flat else p.prior.dist(p.shape) for p in parameters]  # type: ignore[union-attr]
+        self.transforms = [
+            transform_of(dist) or Affine(p.start or 0.0, p.unit)
+            for p, dist in zip(parameters, self.dists, strict=True)
+        ]
+        self.size = sum(p.size for p in parameters)
+
+    def split(self, vector: Any) -> dict[str, Any]:
+        """Name the parts of an array or tensor whose last axis runs over all elements."""
+        parts, start = {}, 0
+        for p in self.parameters:
+            part = vector[..., start : start + p.size] if p.shape else vector[..., start]
+            if len(p.shape) > 1:
+                part = part.reshape((*tuple(vector.shape)[:-1], *p.shape))
+            parts[p.name], start = part, start + p.size
+        return parts
+
+    def _each(self, method: str, parts: Values) -> list[Tensor]:
+        return [
+            getattr(transform, method)(parts[p.name], *dist.owner.inputs)
+            for p, dist, transform in zip(self.parameters, self.dists, self.transforms, strict=True)
+        ]
+
+    def forward(self, values: Values) -> Tensor:
+        """Carry named tensors to the unconstrained vector."""
+        return joined(self._each("forward", values))
+
+    def backward(self, vector: Tensor) -> dict[str, Tensor]:
+        """Carry unconstrained coordinates to named tensors."""
+        names = (p.name for p in self.parameters)
+        return dict(zip(names, self._each("backward", self.split(vector)), strict=True))
+
+    def unconstrained(self, values: np.ndarray) -> np.ndarray:
+        """Carry a vector of values to the unconstrained one."""
+        with np.errstate(all="ignore"):
+            return evaluated([self.forward(self.split(pt.constant(values)))])[0]
+
+    @cached_property
+    def start(self) -> np.ndarray:
+        """The first estimates where the prior allows them, and else the prior's centre."""
+        centres = np.concatenate(
+            [x.ravel() for x in evaluated(list(map(support_point, self.dists)))]
+        )
+        wished = np.concatenate(
+            [np.full(p.size, np.nan if p.start is None else p.start) for p in self.parameters]
+        )
+        start = self.unconstrained(wished)
+        return np.where(np.isfinite(start), start, self.unconstrained(centres))
+
+    @cached_property
+    def _function(self) -> Any:
+        points = pt.matrix("points")
+        values, logp = self.backward(points), 0 * points[:, 0]
+        jacobians = self._each("log_jac_det", self.split(points))
+        for dist, value, jacobian in zip(self.dists, values.values(), jacobians, strict=True):
+            terms = pm.logp(dist, value) + jacobian
+            logp = logp if self.flat else logp + terms.sum(axis=tuple(range(1, terms.ndim)))
+        matrix = pt.concatenate([x.reshape((points.shape[0], -1)) for x in values.values()], axis=1)
+        outputs = [matrix, pt.grad(matrix.sum(), points), logp, pt.grad(logp.sum(), points)]
+        return pm.compile([points], outputs, mode=INTERPRETED)
+
+    def __call__(self, points: np.ndarray) -> Placed:
+        with np.errstate(all="ignore"):
+            return Placed(*self._function(np.atleast_2d(points)))
+
+
+def joined(tensors: Sequence[Tensor]) -> Tensor:
+    """Lay tensors end to end in one vector."""
+    if all(x.ndim == 0 for x in tensors):
+        return pt.stack(list(tensors)) if tensors else pytensor.shared(np.empty(0))
+    return pt.concatenate([x.ravel() for x in tensors])
