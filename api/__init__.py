@@ -4,10 +4,7 @@ The names are loaded on first use, so that the command line answers at once.
 """
 
 from importlib import import_module
-from typing import TYPE_CHECKING, Any
-
-if TYPE_CHECKING:
-    from ._names import *  # noqa: F403
+from typing import Any
 
 __version__ = "0.1.0"
 

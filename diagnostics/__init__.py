@@ -20,6 +20,7 @@ from .madograms import (
     pickands,
 )
 from .mixture import decision_criterion, mixture_coefficients, mixture_madogram
+from .scores import score_summary
 from .tail_correlation import delta_table, tail_weighted
 
 __all__ = [
@@ -44,6 +45,7 @@ __all__ = [
     "mixture_coefficients",
     "mixture_madogram",
     "pickands",
+    "score_summary",
     "spearman_rho",
     "tail_weighted",
 ]

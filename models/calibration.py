@@ -4,6 +4,7 @@ One power first removes most of the overconfidence and keeps the likelihood's sh
 about the mode then gives each direction the variance of the sandwich estimator.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,6 +12,7 @@ import numpy as np
 from scipy.linalg import eigh
 
 from .objective import Loglik, climb, curvature, definite, polish, search
+from .parameters import Values
 from .space import Space
 from .variability import Variability
 
@@ -44,15 +46,15 @@ class Calibration:
     block: int = 0
     resamples: int = 0
 
-    def adjusted(self, points: Any, xp: Any = np, wrap: Any = np.asarray) -> tuple[Any, Any]:
-        """Give where to evaluate the likelihood, and the tilt, for arrays or for tensors."""
-        mode, matrix, tilt = map(wrap, (self.mode, self.matrix, self.tilt))
+    def arrays(self) -> dict[str, np.ndarray]:
+        """Give what `adjusted` reads."""
         # The tilt levels off far out, where it could outgrow the prior's tails.
-        spread = np.sqrt(self.tilt @ np.linalg.solve(self.precision, self.tilt))
-        limit = wrap(np.array(_TILT_LIMIT * spread + 1e-12))
-        offset = points - mode
-        moved = mode + (offset[..., None, :] * matrix).sum(axis=-1)
-        return moved, limit * xp.tanh((offset * tilt).sum(axis=-1) / limit)
+        limit = (
+            _TILT_LIMIT * np.sqrt(self.tilt @ np.linalg.solve(self.precision, self.tilt)) + 1e-12
+        )
+        linear = np.vstack([self.matrix, self.tilt / limit])
+        offset = np.r_[self.mode, 0] - linear @ self.mode
+        return {"linear": linear, "offset": offset, "sizes": np.array([self.power, limit])}
 
     def __str__(self) -> str:
         source = "simulated data sets"
@@ -61,6 +63,12 @@ class Calibration:
                 f"resamples of {'times' if self.block == 1 else f'blocks of {self.block} times'}"
             )
         return f"calibrated on {self.resamples} {source}"
+
+
+def adjusted(points: Any, arrays: Values, tanh: Callable = np.tanh) -> tuple[Any, Any, Any]:
+    """Give where to evaluate the likelihood, its power and the tilt, for arrays or for tensors."""
+    moved = arrays["offset"] + (points[..., None, :] * arrays["linear"]).sum(axis=-1)
+    return moved[..., :-1], arrays["sizes"][0], arrays["sizes"][1] * tanh(moved[..., -1])
 
 
 def _prior_curvature(space: Space, point: np.ndarray) -> np.ndarray:

@@ -12,7 +12,7 @@ from ..likelihoods.bivariate.base import POSITIVE, REAL, Domain
 from ..likelihoods.simd.ops import apply
 from ..stations.geometry import Lags
 from .parameters import Component, Context, component, per_draw, require
-from .priors import Prior, prior
+from .priors import Prior, prior, scaled_prior
 
 NUGGET = Domain(0, 1, "[]")
 UP_TO_TWO = Domain(0, 2, "(]")
@@ -21,7 +21,7 @@ SMOOTHNESS_UP_TO_TWO = prior("TruncatedNormal", mu=1, sigma=0.5, lower=0, upper=
 
 def range_prior(context: Context) -> Prior:
     """Centre a length on the median distance between sites, within a factor of 20."""
-    return prior("LogNormal", mu=math.log(context.distance), sigma=1.5)
+    return scaled_prior("LogNormal", mu=math.log(context.distance), sigma=1.5)
 
 
 @component
@@ -45,7 +45,7 @@ class Anisotropy(Component):
             return prior("Beta", alpha=2, beta=1.5)
         # Any half turn holds every axis; this one has its seam where the data expect it least.
         middle = round(context.direction())
-        return prior("Uniform", lower=middle - 90, upper=middle + 90)
+        return scaled_prior("Uniform", lower=middle - 90, upper=middle + 90)
 
 
 def at_lags(decay: Callable, lags: Lags, anisotropy: Anisotropy | None, *parameters: Any) -> Any:

@@ -8,7 +8,7 @@ from scipy.special import logsumexp, softmax
 from scipy.stats import multivariate_t
 
 from ..stations.errors import warn
-from .calibration import Calibration
+from .calibration import Calibration, adjusted
 from .objective import Loglik
 from .work import progress
 
@@ -18,9 +18,9 @@ _ADAPTATIONS = 4
 
 
 def _log_posterior(loglik: Loglik, calibration: Calibration, points: np.ndarray) -> np.ndarray:
-    moved, tilt = calibration.adjusted(points)
+    moved, power, tilt = adjusted(points, calibration.arrays())
     heights = np.array([loglik.terms(values).sum() for values in loglik.space(moved).values])
-    total = loglik.space(points).logp + calibration.power * heights + tilt
+    total = loglik.space(points).logp + power * heights + tilt
     return np.where(np.isfinite(total), total, -np.inf)
 
 

@@ -13,15 +13,11 @@ from pytensor.graph import Apply, Constant, Op
 from pytensor.link.numba.dispatch.basic import register_funcify_and_cache_key
 
 from ..likelihoods.kernel_op import Tensor
-from ..likelihoods.simd.ops import mark_as_data
+from ..likelihoods.packing import packed
 from ..stations.errors import InputError
+from .calibration import adjusted
 from .posterior import Posterior
 from .simulation import simulated
-
-
-def shared_data(array: np.ndarray) -> Tensor:
-    """Hold an array outside the graph, so that its compiled code is reused for other data."""
-    return mark_as_data(pytensor.shared(array, borrow=True))
 
 
 class _Simulate(Op):
@@ -94,11 +90,10 @@ def _log_density(
         raise InputError(
             "a Model's density is that of its own data; build a new Model for other records"
         )
-    arrays = {name: shared_data(array) for name, array in problem.arrays.items()}
     free = posterior.space.split(values)
     if not problem.calibrated:
-        return problem.loglik(free, arrays)
-    calibration = posterior.calibration
-    moved, tilt = calibration.adjusted(posterior.space.forward(free), pt, shared_data)
+        return problem.loglik(free, packed(problem.arrays))
+    arrays = packed(problem.arrays | posterior.calibration.arrays())
+    moved, power, tilt = adjusted(posterior.space.forward(free), arrays, pt.tanh)
     terms = problem.loglik(posterior.space.backward(moved), arrays)
-    return shared_data(np.array(calibration.power)) * terms + tilt / terms.size
+    return power * terms + tilt / terms.size

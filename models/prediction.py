@@ -8,6 +8,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from ..fields.base import Field, Records
+from ..stations.errors import gathered_reports
 from ..stations.geometry import Points
 from ..stations.neighbours import districts, nearest_of_any
 from .draws import some
@@ -168,7 +169,11 @@ class Predictor:
             )
             list(in_threads(piece, _pieces(own, _PIECE // (count * width * variables)), inner))
 
-        with one_blas_thread(), progress("Predicting", len(rows) * len(targets), shown) as advance:
+        with (
+            one_blas_thread(),
+            gathered_reports(),
+            progress("Predicting", len(rows) * len(targets), shown) as advance,
+        ):
             list(in_threads(run, jobs, threads // inner))
         return result
 
@@ -196,6 +201,6 @@ class Predictor:
             result[parts[key]] = self._values(scores, draws, request, self.rows)
             advance(len(parts[key]))
 
-        with one_blas_thread(), progress("Predicting", count, shown) as advance:
+        with one_blas_thread(), gathered_reports(), progress("Predicting", count, shown) as advance:
             list(in_threads(run, range(len(parts))))
         return result

@@ -76,13 +76,15 @@ def check_distribution(value: Tensor, name: str) -> None:
 class Prior:
     """A PyMC family with its arguments, optionally cut to `bounds`.
 
-    `other` holds a distribution outside the table: it can be sampled but not saved.
+    `other` holds a distribution outside the table: it can be sampled but not saved. `scaled`
+    marks a default whose arguments come from the data.
     """
 
     family: str
     arguments: dict[str, Any] = field(default_factory=dict)
     bounds: tuple[float, float] | None = None
     other: Tensor | None = None
+    scaled: bool = False
 
     @classmethod
     def of(cls, dist: Tensor) -> "Prior":
@@ -98,15 +100,13 @@ class Prior:
                 return cls(family, {k: v.tolist() for k, v in read(*values).items()}, bounds)
         return cls(type(dist.owner.op).__name__.removesuffix("RV"), other=dist)
 
-    def dist(self, shape: tuple[int, ...] = ()) -> Tensor:
-        """Make a new random variable.
-
-        Its arguments are shared variables, so that compiled code serves other data as well.
-        """
+    def dist(self, shape: tuple[int, ...] = (), hold: Callable[[float], Any] = float) -> Tensor:
+        """Make a new random variable; `hold` can keep scaled arguments out of the graph."""
         if self.other is not None:
             dist = change_dist_size(self.other, shape)
         else:
-            arguments = {k: _shared(v) for k, v in self.arguments.items() if np.all(np.isfinite(v))}
+            finite = {k: v for k, v in self.arguments.items() if np.all(np.isfinite(v))}
+            arguments = {k: hold(v) if self.scaled else np.array(v) for k, v in finite.items()}
             dist = getattr(pm, self.family).dist(**arguments, shape=shape)
         if self.bounds is None:
             return dist
@@ -151,16 +151,16 @@ def prior(family: str, **arguments: Any) -> Prior:
     return Prior(family, {k: np.asarray(v, float).tolist() for k, v in arguments.items()})
 
 
+def scaled_prior(family: str, **arguments: float) -> Prior:
+    """Write a default prior that depends on the data."""
+    return Prior(family, {k: float(v) for k, v in arguments.items()}, scaled=True)
+
+
 def number_text(value: Any) -> str:
     """Write a number, or several, briefly."""
     if np.ndim(value):
         return f"[{', '.join(map(number_text, value))}]"
     return f"{value:.4g}"
-
-
-def _shared(value: Any) -> Tensor:
-    value = np.asarray(value, float)
-    return pytensor.shared(value, shape=value.shape)
 
 
 def transform_of(dist: Tensor) -> Transform | None:
@@ -174,8 +174,8 @@ class Affine(Transform):
     name = "affine"
     ndim_supp = 0
 
-    def __init__(self, centre: float, unit: float) -> None:
-        self.centre, self.unit = _shared(centre), _shared(unit)
+    def __init__(self, centre: Tensor, unit: Tensor) -> None:
+        self.centre, self.unit = centre, unit
 
     def forward(self, value: Tensor, *inputs: Tensor) -> Tensor:
         return (value - self.centre) / self.unit

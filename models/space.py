@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pymc as pm
-import pytensor
 import pytensor.tensor as pt
 from pymc.distributions.distribution import support_point
 
 from ..likelihoods.kernel_op import Tensor
+from ..likelihoods.packing import Scalars
 from .parameters import Parameter, Values
 from .priors import INTERPRETED, Affine, evaluated, transform_of
 
@@ -38,9 +38,12 @@ class Space:
 
     def __init__(self, parameters: Sequence[Parameter], flat: bool = False) -> None:
         self.parameters, self.flat = list(parameters), flat
-        self.dists = [_flat(p) if flat else p.prior.dist(p.shape) for p in parameters]  # type: ignore[union-attr]
+        hold = Scalars()
+        self.dists = [
+            _flat(p) if flat or p.prior is None else p.prior.dist(p.shape, hold) for p in parameters
+        ]
         self.transforms = [
-            transform_of(dist) or Affine(p.start or 0.0, p.unit)
+            transform_of(dist) or Affine(hold(p.start or 0.0), hold(p.unit))
             for p, dist in zip(parameters, self.dists, strict=True)
         ]
         self.size = sum(p.size for p in parameters)
@@ -71,9 +74,12 @@ class Space:
         return dict(zip(names, self._each("backward", self.split(vector)), strict=True))
 
     def unconstrained(self, values: np.ndarray) -> np.ndarray:
-        """Carry a vector of values to the unconstrained one."""
+        """Carry values, along the last axis, to unconstrained coordinates."""
+        parts = self._each("forward", self.split(pt.constant(values)))
         with np.errstate(all="ignore"):
-            return evaluated([self.forward(self.split(pt.constant(values)))])[0]
+            return np.concatenate(
+                [x.reshape(*values.shape[:-1], -1) for x in evaluated(parts)], axis=-1
+            )
 
     @cached_property
     def start(self) -> np.ndarray:
@@ -107,5 +113,5 @@ class Space:
 def joined(tensors: Sequence[Tensor]) -> Tensor:
     """Lay tensors end to end in one vector."""
     if all(x.ndim == 0 for x in tensors):
-        return pt.stack(list(tensors)) if tensors else pytensor.shared(np.empty(0))
+        return pt.stack(list(tensors)) if tensors else pt.constant(np.empty(0))
     return pt.concatenate([x.ravel() for x in tensors])

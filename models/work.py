@@ -5,6 +5,7 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
+from contextvars import copy_context
 from functools import cache
 from typing import Any
 
@@ -61,6 +62,7 @@ def in_threads[T, R](
     if threads > 1 and len(items) > 1:
         pool = ThreadPoolExecutor(threads)
         try:
-            yield from pool.map(function, items[1:])
+            context = copy_context()
+            yield from pool.map(lambda item: context.copy().run(function, item), items[1:])
         finally:
             pool.shutdown(cancel_futures=True)

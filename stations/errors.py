@@ -2,7 +2,9 @@
 
 import os
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 
 _FOLDERS = ("api", "stations", "likelihoods", "fields", "models", "diagnostics")
@@ -21,6 +23,30 @@ class GeocopulaWarning(UserWarning):
 def warn(message: str) -> None:
     """Warn at the line of the user's own code."""
     warnings.warn(message, GeocopulaWarning, stacklevel=2, skip_file_prefixes=_OWN_FILES)
+
+
+_reports: ContextVar[list[tuple[str, int, int]] | None] = ContextVar("reports", default=None)
+
+
+def report(what: str, count: int, total: int) -> None:
+    """Warn that `count` of `total` things needed a fallback, unless a caller gathers the counts."""
+    if (gathered := _reports.get()) is not None:
+        gathered.append((what, count, total))
+    elif count:
+        warn(f"{count} of {total} {what}")
+
+
+@contextmanager
+def gathered_reports() -> Iterator[None]:
+    """Add up the reports of many pieces of work, and give each kind once."""
+    found: list[tuple[str, int, int]] = []
+    token = _reports.set(found)
+    try:
+        yield
+    finally:
+        _reports.reset(token)
+    for what in dict.fromkeys(entry[0] for entry in found):
+        report(what, *(sum(entry[k] for entry in found if entry[0] == what) for k in (1, 2)))  # type: ignore[misc]
 
 
 def listing(items: Iterable[object], most: int = 5) -> str:

@@ -8,6 +8,7 @@ import xarray as xr
 
 from .errors import InputError
 from .geometry import Frame, site_table
+from .sites import checked_sites
 
 _AXIS_ATTRS = {
     "lon": {"standard_name": "longitude", "units": "degrees_east", "axis": "X"},
@@ -39,7 +40,7 @@ def grid(data: xr.DataArray | pd.DataFrame, n: int = 100, *, padding: float = 0.
         raise InputError(f"a grid needs a whole number n of at least 2 cells, got {n!r}")
     if padding < 0:
         raise InputError(f"padding must not be negative, got {padding}")
-    sites = site_table(data) if isinstance(data, xr.DataArray) else data
+    sites = site_table(data) if isinstance(data, xr.DataArray) else checked_sites(data)
     frame = Frame.around(sites)
     corners = sites[list(frame.axes)].to_numpy(float, copy=True)
     stretch = np.ones(2)
@@ -60,6 +61,7 @@ def grid(data: xr.DataArray | pd.DataFrame, n: int = 100, *, padding: float = 0.
     }
     if frame.spherical:
         axes["lat"] = axes["lat"][np.abs(axes["lat"]) <= 90]
+        axes["lon"] -= 360 * np.round(axes["lon"].mean() / 360) * (np.abs(axes["lon"]).max() > 360)
     return xr.Dataset(coords={name: (name, axes[name], _AXIS_ATTRS[name]) for name in axes})
 
 

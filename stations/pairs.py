@@ -20,6 +20,8 @@ class PairRule(ABC):
 
     def select(self, positions: np.ndarray) -> np.ndarray:
         """Give each chosen pair once, as sorted rows (i, j) with i < j."""
+        if len(positions) < 2:
+            raise InputError("pairs need two or more sites")
         pairs = np.sort(self.candidates(positions), axis=1)
         pairs = np.unique(pairs[pairs[:, 0] < pairs[:, 1]], axis=0)
         if len(pairs) == 0:

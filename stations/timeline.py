@@ -51,8 +51,12 @@ def continued(times: np.ndarray, n: int) -> np.ndarray:
     if not _by_month(times):
         return times[-1].astype("datetime64[ms]") + ahead.astype("timedelta64[ms]")
     month = times[-1].astype("datetime64[M]")
-    into_month = min(times[-1] - month, np.timedelta64(27, "D"))
-    return (month + ahead.astype("timedelta64[M]")).astype("datetime64[ms]") + into_month
+    months = month + ahead.astype("timedelta64[M]")
+    last_day = (months + np.timedelta64(1, "M")).astype("datetime64[ms]") - np.timedelta64(1, "D")
+    into_month = (times - times.astype("datetime64[M]"))[-12:].max()
+    return np.minimum(
+        months.astype("datetime64[ms]") + into_month, last_day + into_month % np.timedelta64(1, "D")
+    )
 
 
 def years(times: np.ndarray) -> np.ndarray:

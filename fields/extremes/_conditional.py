@@ -8,7 +8,7 @@ from itertools import product
 import numpy as np
 from scipy.spatial import KDTree
 
-from ...stations.errors import InputError, warn
+from ...stations.errors import InputError, report
 from ...stations.geometry import Points
 from ..base import Records
 from ._law import SITES, STATIONS
@@ -68,12 +68,13 @@ def _compact(records: Records) -> Records:
 
 
 def _report(reduced: int, total: int) -> None:
-    if reduced:
-        warn(
-            f"{reduced} of {total} conditional draws used fewer neighbours, because the records "
-            "of the nearest stations are all but impossible together under the model, or too "
-            "extreme to sample from; if these are many, try a nugget or a rougher model"
-        )
+    report(
+        "conditional draws used fewer neighbours, because the records of the nearest stations are "
+        "all but impossible together under the model, or too extreme to sample from; if these are "
+        "many, try a nugget or a rougher model",
+        reduced,
+        total,
+    )
 
 
 class Conditioned:

@@ -21,7 +21,7 @@ from ..correlations import (
     range_prior,
 )
 from ..parameters import Context, component, per_draw, require
-from ..priors import Prior, prior
+from ..priors import Prior, prior, scaled_prior
 from .base import Copula, Correlated
 from .gaussian import Gaussian
 
@@ -172,7 +172,7 @@ class TEG(Correlated, MaxStable):
     _starts = 3
 
     def _default(self, name: str, context: Context) -> Prior:
-        return prior("LogNormal", mu=math.log(context.distance), sigma=1)
+        return scaled_prior("LogNormal", mu=math.log(context.distance), sigma=1)
 
     def _pair(self, lags: Lags) -> bivariate.Bivariate:
         overlap = at_lags(distance.disc_overlap, lags, self.correlation.anisotropy, self.radius)

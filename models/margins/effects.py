@@ -10,7 +10,7 @@ import numpy as np
 from ...likelihoods.bivariate.base import POSITIVE, REAL
 from ...stations.errors import InputError, listing
 from ..parameters import Parameter, Values
-from ..priors import Prior, prior
+from ..priors import Prior, scaled_prior
 from ..targets import Targets
 from .base import Series
 from .variation import LINKS, BySite, Role, Trend, Variation, natural_link
@@ -108,7 +108,9 @@ class Effect:
         """List a trend's coefficients, to start from a first fit's `estimates`."""
         found, spreads = [], self.weak_prior[1]
         for k, (name, given) in enumerate(zip(self.names(self.terms), self._given(), strict=False)):
-            default = prior("Normal", mu=0, sigma=spreads[k]) if k else self._intercept_prior()
+            default = (
+                scaled_prior("Normal", mu=0, sigma=spreads[k]) if k else self._intercept_prior()
+            )
             read = Parameter.read(name, given, REAL if k else self.role.domain, lambda p=default: p)  # type: ignore[misc]
             start = estimates[k] if k else LINKS[self.link].backward(estimates[0])
             found.append(replace(read, start=float(start), unit=spreads[k] / 30))
@@ -118,7 +120,7 @@ class Effect:
         link = natural_link(self.role.domain)
         family = {"identity": "Normal", "log": "LogNormal", "logit": "LogitNormal"}[link]
         value, spread = self.role.guess
-        return prior(family, mu=LINKS[link].forward(value), sigma=spread)
+        return scaled_prior(family, mu=LINKS[link].forward(value), sigma=spread)
 
     def of_trend(self, draws: Values, targets: Targets, times: np.ndarray) -> np.ndarray:
         """Give a trend's values (draw, time or 1, target or 1)."""

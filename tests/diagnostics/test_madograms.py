@@ -7,8 +7,7 @@ from scipy.stats import genextreme, rankdata
 from geocopula import diagnostics
 from geocopula.diagnostics import madogram_variance, mixture
 from geocopula.stations.errors import GeocopulaWarning, InputError
-from support import dependent_records as records
-from support import reference
+from support import dependent_records as records, reference
 from support.dependent_records import as_rain, gumbel, gumbel_pickands, on_a_line
 
 VALUES = reference("madogram_values")

@@ -5,8 +5,7 @@ import numpy as np
 import pytensor
 import pytensor.tensor as pt
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 from scipy.special import log_ndtr
 
 from geocopula.likelihoods import bivariate as bv
@@ -35,6 +34,8 @@ PYTHON = pytensor.compile.mode.Mode("py", None)
 
 def build(record):
     params = {k: build(v) if isinstance(v, dict) else v for k, v in record["params"].items()}
+    if record["family"] == "max_mixture":  # The reference names the family to be inverted.
+        params["independent"] = bv.Inverted(params["independent"])
     return CLASSES[record["family"]](**params)
 
 

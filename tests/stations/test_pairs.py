@@ -3,8 +3,7 @@ from itertools import combinations
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 
 from geocopula.stations.errors import InputError
 from geocopula.stations.pairs import Nearest, Within, pair_rule, spacings

@@ -1,0 +1,47 @@
+# Every target sets up .venv itself.
+BIN := .venv/bin
+PYTEST := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n 2 --dist loadgroup
+export PYTHON
+
+.PHONY: demo test test-all lint bench studies case-studies docs
+
+demo: .venv/with-core
+	$(BIN)/geocopula demo --out out
+
+test: .venv/with-test
+	$(PYTEST) -m "not slow"
+
+test-all: .venv/with-test
+	$(PYTEST)
+
+# mypy needs the package in its installed shape.
+lint: .venv/with-test
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	rm -rf build/typecheck build/lib
+	$(BIN)/python -m pip install --quiet --no-deps --target build/typecheck .
+	MYPYPATH=build/typecheck $(BIN)/mypy -p geocopula
+
+bench: .venv/with-bench
+	$(BIN)/python benchmarks/speed.py
+
+studies: .venv/with-core
+	$(BIN)/python benchmarks/coverage.py
+	$(BIN)/python benchmarks/scale.py
+
+case-studies: .venv/with-notebooks
+	$(BIN)/python scripts/run_notebooks.py
+
+docs: .venv/with-core
+	$(BIN)/python scripts/api_reference.py
+
+.venv/pyvenv.cfg:
+	sh scripts/make-venv
+
+.venv/with-core: pyproject.toml | .venv/pyvenv.cfg
+	$(BIN)/python -m pip install --quiet --editable .
+	touch $@
+
+.venv/with-%: pyproject.toml | .venv/pyvenv.cfg
+	$(BIN)/python -m pip install --quiet --editable ".[$*]"
+	touch $@

@@ -1,0 +1,42 @@
+"""The public names, for type checkers and editors; `__init__.py` loads them lazily."""
+
+from . import diagnostics as diagnostics, likelihoods as likelihoods
+from .diagnostics import plots as plots
+from .diagnostics.comparison import compare as compare
+from .diagnostics.validation import cross_validate as cross_validate
+from .models import margins as margins
+from .models.copulas import (
+    TEG as TEG,
+    BrownResnick as BrownResnick,
+    ChiSquare as ChiSquare,
+    ExtremalT as ExtremalT,
+    FactorCopula as FactorCopula,
+    Gaussian as Gaussian,
+    Inverted as Inverted,
+    MaxMixture as MaxMixture,
+    MaxNormal as MaxNormal,
+    Schlather as Schlather,
+    Smith as Smith,
+    StudentT as StudentT,
+    VTransform as VTransform,
+)
+from .models.coregionalization import LMC as LMC
+from .models.correlations import (
+    Anisotropy as Anisotropy,
+    Matern as Matern,
+    PoweredExponential as PoweredExponential,
+    RationalQuadratic as RationalQuadratic,
+)
+from .models.margins import BySite as BySite, Trend as Trend
+from .models.model import Model as Model
+from .models.serial import AR1 as AR1, MA1 as MA1
+from .models.storage import load as load, save as save
+from .stations.errors import GeocopulaWarning as GeocopulaWarning, InputError as InputError
+from .stations.examples import load_example as load_example
+from .stations.grids import grid as grid
+from .stations.observations import observations as observations
+from .stations.pairs import Nearest as Nearest, Within as Within
+from .stations.readers import read_observations as read_observations, read_sites as read_sites
+from .stations.transforms import block_maxima as block_maxima, difference as difference
+
+__version__: str
