@@ -1,0 +1,49 @@
+"""Run the case studies again, in place: all of them, or those named."""
+
+import re
+import sys
+import time
+from pathlib import Path
+
+import nbformat
+from nbconvert.preprocessors import ExecutePreprocessor
+
+FOLDER = Path(__file__).parents[1] / "case_studies"
+WARNING_SOURCE = re.compile(r"^\S+\.py:\d+: (?=\w*Warning: )", re.MULTILINE)
+
+
+def is_progress_bar(output: nbformat.NotebookNode) -> bool:
+    """Tell the empty frame that a finished progress bar leaves behind."""
+    data = output.get("data", {})
+    if output.output_type == "stream":
+        return not output.text.strip()
+    return output.output_type == "display_data" and not data.get("text/plain", "").strip()
+
+
+def tidy(notebook: nbformat.NotebookNode) -> None:
+    """Drop what belongs to one machine or one run: paths in warnings, widgets, versions."""
+    kernel = {"name": "python3", "display_name": "Python 3", "language": "python"}
+    notebook.metadata = nbformat.from_dict({"kernelspec": kernel})
+    for cell in notebook.cells:
+        if cell.cell_type != "code":
+            continue
+        cell.outputs = [output for output in cell.outputs if not is_progress_bar(output)]
+        for output in cell.outputs:
+            if output.output_type == "stream":
+                output.text = WARNING_SOURCE.sub("", output.text)
+
+
+def run(path: Path) -> None:
+    """Execute one notebook from its folder, and overwrite it only if every cell ran."""
+    started = time.monotonic()
+    notebook = nbformat.read(path, as_version=4)
+    runner = ExecutePreprocessor(timeout=None, record_timing=False, coalesce_streams=True)
+    runner.preprocess(notebook, {"metadata": {"path": str(path.parent)}})
+    tidy(notebook)
+    nbformat.write(notebook, path)
+    print(f"{path.name}: {time.monotonic() - started:.0f} s")
+
+
+if __name__ == "__main__":
+    for notebook_path in [Path(name) for name in sys.argv[1:]] or sorted(FOLDER.glob("*.ipynb")):
+        run(notebook_path)
