@@ -1,6 +1,7 @@
 """Measures of dependence against distance, for any copula and any draws of its parameters."""
 
 from dataclasses import dataclass
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -70,8 +71,10 @@ class PairMeasures:
 
 def check_level(level: float) -> None:
     """Refuse a level at which double precision cannot hold a joint tail."""
-    if not 1e-7 <= level <= 1 - 1e-7:
-        raise InputError(f"level must lie between 0 and 1, at least 1e-7 from either; got {level}")
+    if not (isinstance(level, Real) and 1e-7 <= level <= 1 - 1e-7):
+        raise InputError(
+            f"level must lie between 0 and 1, at least 1e-7 from either; got {level!r}"
+        )
 
 
 def _at_level(pair: PairMeasures, measure: str, level: float) -> np.ndarray:
@@ -113,6 +116,8 @@ def lags_along(
         raise InputError(f"distance must be finite and not negative, got {distance}")
     if bearing is None and _is_anisotropic(copula):
         raise InputError("an anisotropic copula needs a bearing, in degrees clockwise from north")
+    if bearing is not None and not (isinstance(bearing, Real) and np.isfinite(bearing)):
+        raise InputError(f"bearing must be a number of degrees, got {bearing!r}")
     angle = np.radians(bearing or 0)
     first, second = (np.full((1,) * distance.ndim, k) for k in variables)
     east, north = distance * np.sin(angle), distance * np.cos(angle)
@@ -123,8 +128,8 @@ def effective_range(
     copula: Any, tau: float, bearing: float | None, variables: tuple[int, int], draws: int
 ) -> np.ndarray:
     """Find where Kendall's tau falls to `tau`: 0 if it starts lower, inf if it never does."""
-    if not 0 < tau < 1:
-        raise InputError(f"tau must lie in (0, 1), got {tau}")
+    if not (isinstance(tau, Real) and 0 < tau < 1):
+        raise InputError(f"tau must lie in (0, 1), got {tau!r}")
     found = np.empty(draws)
     for draw in range(draws):
         one, low, high = copula._drawn(draw), -30.0, 30.0

@@ -4,18 +4,21 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
-from scipy.special import ndtr, ndtri
+from scipy.special import ndtri
 
 from ..stations.errors import InputError, listing
-from ..stations.geometry import Points
-from ..stations.timeline import locate
+from ..stations.grids import grid_dims
+from .copulas import Copula
 from .draws import select_draws, some
+from .exceedances import JointEvent, ReturnLevels, conditional_chances, given_site
 from .limits import check_count, check_draws, check_maps
 from .maps import Layout, Summary, checked_targets, numbers
 from .measures import check_level, effective_range, lags_along, measured
 from .problem import Problem
-from .targets import Request, Targets, site_coords, target_count, target_table
+from .targets import is_grid, site_coords, target_count, target_table
+from .work import one_blas_thread
 
 
 class Summaries:
@@ -25,6 +28,12 @@ class Summaries:
 
     def _draws(self, idata: Any, draws: int) -> dict[str, np.ndarray]:
         return select_draws(self._problem, idata, draws, np.random.default_rng(0))[0]
+
+    def _drawn_copula(self, idata: Any, draws: int) -> Copula:
+        return self._problem.bound(self._draws(idata, draws))[0]
+
+    def _site_count(self, sites: Any) -> int:
+        return len(self._problem.network.sites) if sites is None else target_count(sites)
 
     def _variable_pair(self, variables: Any) -> tuple[int, int]:
         names = self._problem.network.variables
@@ -48,6 +57,8 @@ class Summaries:
     ) -> xr.DataArray:
         """Give a measure of dependence between two sites, against their distance.
 
+        It is the copula's: the tails of a `Reflected` variable are swapped.
+
         Parameters
         ----------
         idata : DataTree or None
@@ -58,7 +69,8 @@ class Summaries:
         level : float, optional
             Without it the tail measures are limits. At a level u, "upper_tail" is the chance
             that one site exceeds u given that the other does, "extremal_coefficient" is
-            log C(u, u) / log u, and "chi" is 2 less that.
+            log C(u, u) / log u, "chi" is 2 less that, and "eta" is
+            log(1 - u) / log Pr(both exceed u).
         bearing : float, optional
             In degrees clockwise from north; needed with anisotropy.
         variables : pair of str, optional
@@ -69,10 +81,7 @@ class Summaries:
         -------
         DataArray (draw, distance)
         """
-        copula, distance = (
-            self._problem.bound(self._draws(idata, draws))[0],
-            numbers(distance, "distance"),
-        )
+        copula, distance = self._drawn_copula(idata, draws), numbers(distance, "distance")
         lags = lags_along(copula, distance, bearing, self._variable_pair(variables))
         values = measured(copula._measures(lags), measure, level)
         return xr.DataArray(values, {"draw": np.arange(draws), "distance": distance}, name=measure)
@@ -91,7 +100,7 @@ class Summaries:
         It is 0 if tau starts lower, and inf if it never falls so far. The other arguments are
         those of `dependence`.
         """
-        copula = self._problem.bound(self._draws(idata, draws))[0]
+        copula = self._drawn_copula(idata, draws)
         values = effective_range(copula, tau, bearing, self._variable_pair(variables), draws)
         return xr.DataArray(values, {"draw": np.arange(draws)}, name="effective_range")
 
@@ -110,15 +119,13 @@ class Summaries:
         l is the stable tail dependence function, of a max-stable copula or of a `FactorCopula`'s
         upper tail. The other arguments are those of `dependence`.
         """
-        copula, weights = (
-            self._problem.bound(self._draws(idata, draws))[0],
-            numbers(weights, "weights"),
-        )
+        copula, weights = self._drawn_copula(idata, draws), numbers(weights, "weights")
         if np.any((weights < 0) | (weights > 1)):
             raise InputError(f"weights must lie between 0 and 1, got {weights}")
-        lags = lags_along(
-            copula, np.full(len(weights), distance), bearing, self._variable_pair(variables)
-        )
+        if len(numbers(distance, "distance")) != 1:
+            raise InputError(f"distance must be one number, got {distance!r}")
+        distances = np.full(len(weights), distance)
+        lags = lags_along(copula, distances, bearing, self._variable_pair(variables))
         values = copula._measures(lags).pickands(weights)
         return xr.DataArray(values, {"draw": np.arange(draws), "weight": weights}, name="pickands")
 
@@ -128,7 +135,7 @@ class Summaries:
         sites: Any = None,
         periods: Sequence[float] = (10, 50, 100),
         *,
-        per_year: float = 1,
+        per_year: float | None = None,
         time: Any = None,
         quantiles: Sequence[float] = (0.05, 0.5, 0.95),
         thresholds: Sequence[float] = (),
@@ -143,57 +150,27 @@ class Summaries:
             As for `krige`.
         periods : list of float
             In years.
-        per_year : float
-            Records a year: 1 for annual maxima, 365.25 for daily records.
+        per_year : float, optional
+            Records a year. By default it is read from dates that fill the calendar, and is 1
+            where the times are numbers, such as the years of annual maxima.
         time : optional
-            One of the data's times. It is needed if the margin changes with time.
+            One of the data's times, needed if the margin changes with time. The levels are those
+            of a climate in which every record had that time's margin.
 
         Returns
         -------
         Dataset
             As from `krige`, with `period` in place of `time`. The spread is the posterior's.
         """
-        problem, network, periods = (
-            self._problem,
-            self._problem.network,
-            numbers(periods, "periods"),
-        )
-        if not np.all(periods * per_year > 1):
-            raise InputError(
-                f"periods must be longer than one record, {1 / per_year:g} years; got {periods}"
-            )
-        chances = 1 / (periods * per_year)
-        if 1 - chances.min() > min(part.highest_level() for part in problem.margins.parts):
-            raise InputError(
-                f"the margin {problem.spec.margin!r} has no {periods.max():g}-year level; use one such as GEV()"
-            )
-        if time is None and any(part.changes_with_time() for part in problem.margins.parts):
-            raise InputError("the margin changes with time, so return levels need time=")
+        problem, periods = self._problem, numbers(periods, "periods")
+        levels = ReturnLevels.of(problem, periods, per_year, time)
         summary, rng = Summary.of(quantiles, thresholds), np.random.default_rng(random_seed)
         check_count(draws, "draws", 2)
-        check_maps(
-            summary.size * len(periods), 1 if sites is None else target_count(sites), lazy=False
-        )
+        check_maps(summary.size * len(periods), self._site_count(sites), lazy=False)
         layout, drawn = Layout(problem, sites), select_draws(problem, idata, draws, rng)[0]
-        rows = np.repeat(locate(network.times, time)[:1], len(periods))
         seed = int(rng.integers(2**63))
-
-        def at(targets: Targets) -> np.ndarray:
-            shape = draws, len(periods), len(targets) * len(network.variables)
-            scores = np.broadcast_to(-ndtri(chances)[:, None], shape) * problem.margins.signs(
-                len(targets)
-            )
-            return summary(
-                problem.margins.values(
-                    scores, drawn, Request(targets, network.times[rows], rows, seed, False)
-                )
-            )
-
-        def compute(targets: Targets) -> np.ndarray:
-            parts = np.array_split(np.arange(len(targets)), len(targets) // 2000 + 1)
-            return np.concatenate([at(targets[part]) for part in parts], axis=2)
-
-        return layout.dataset(layout.filled(compute), summary, {"period": periods})
+        stacked = layout.filled(lambda x: levels.summarised(x, summary, drawn, draws, seed))
+        return layout.dataset(stacked, summary, {"period": periods})
 
     def conditional_exceedance(
         self,
@@ -220,37 +197,25 @@ class Summaries:
 
         Returns
         -------
-        DataArray (draw, site)
+        DataArray (draw, site), or for a grid (draw, lat, lon) or (draw, y, x)
         """
-        problem, network, z = self._problem, self._problem.network, ndtri(level)
+        problem, network = self._problem, self._problem.network
         check_level(level)
-        check_draws(draws, 1 if sites is None else target_count(sites), "conditional_exceedance")
-        if isinstance(given, str) and given not in network.sites.index:
-            raise InputError(
-                f"given must be a station or a table of one site; there is no station {given!r}"
-            )
-        place = network.targets(
-            network.sites.loc[[given]] if isinstance(given, str) else target_table(given)
-        )
-        if len(place) != 1:
-            raise InputError(f"given must be one site, got {len(place)}")
+        check_draws(draws, self._site_count(sites), "conditional_exceedance")
+        place, pair = given_site(problem, given), self._variable_pair(variables)
         targets = network.stations if sites is None else network.targets(target_table(sites))
-        first, second = self._variable_pair(variables)
-        lags = Points.at(place.positions).lags(Points.at(targets.positions, first_site=1))
-        itself = (
-            (targets.table.index == given)
-            if sites is None and isinstance(given, str)
-            else lags.same_site
+        drawn = self._draws(idata, draws)
+        chances = conditional_chances(problem, drawn, place, targets, level, pair)
+        dims = grid_dims(sites) if is_grid(sites) else ("site",)
+        coords = (
+            {x: sites[x].variable for x in dims} if is_grid(sites) else site_coords(targets.table)
         )
-        lags = lags._replace(
-            same_site=itself, first_variable=np.array([first]), second_variable=np.array([second])
-        )
-        chance = problem.bound(self._draws(idata, draws))[0]._measures(lags).both_exceed(
-            z, z
-        ) / ndtr(-z)
-        coords = {"draw": np.arange(draws), **site_coords(targets.table)}
+        shape = draws, *(len(coords[dim]) for dim in dims)
         return xr.DataArray(
-            np.minimum(chance, 1), coords, ("draw", "site"), "conditional_exceedance"
+            chances.reshape(shape),
+            {"draw": np.arange(draws), **coords},
+            ("draw", *dims),
+            "conditional_exceedance",
         )
 
     def joint_exceedance(
@@ -274,57 +239,49 @@ class Summaries:
         level : float, optional
             Each site exceeds its own quantile of this probability.
         threshold : float or one for each site, optional
-            Or each exceeds this value, at a random one of the data's times.
+            Or each exceeds this value, at a random one of the data's times. A dict, Series or
+            DataArray is matched to the sites by label.
         at_least : int, optional
             How many sites must exceed; all by default.
         samples : int
-            Replicates for each draw. A chance p has the standard error sqrt(p / samples).
+            Replicates for each draw. A chance p has the standard error sqrt(p / samples), which
+            adds to the spread of the draws. An event seen under ten times gives a warning.
 
         Returns
         -------
         DataArray (draw[, variable])
         """
-        problem, network, rng = (
-            self._problem,
-            self._problem.network,
-            np.random.default_rng(random_seed),
-        )
+        problem, rng = self._problem, np.random.default_rng(random_seed)
         if (level is None) == (threshold is None):
             raise InputError("joint_exceedance needs either level or threshold, and not both")
-        if threshold is not None and problem.margins.warm_up:
-            raise InputError(
-                "with an Autoregressive margin, count exceedances in simulate() instead"
-            )
         check_count(samples, "samples")
-        check_draws(
-            samples,
-            len(network.sites) if sites is None else target_count(sites),
-            "joint_exceedance",
-        )
+        check_draws(samples, self._site_count(sites), "joint_exceedance")
         targets = checked_targets(problem, sites)
         needed = len(targets) if at_least is None else at_least
         check_count(needed, "at_least")
-        if level is not None:
+        if level is None:
+            bounds = _by_site(threshold, targets.table.index)
+        else:
             check_level(level)
-        bounds = ndtri([level]) if threshold is None else numbers(threshold, "threshold")
-        if len(bounds) not in (1, len(targets)) or needed > len(targets):
-            raise InputError(f"threshold and at_least must suit the {len(targets)} sites")
-        points, chances = Points.at(targets.positions, len(network.variables)), []
+            bounds = ndtri([level])
+        event = JointEvent(problem, targets, bounds, needed, on_data_scale=level is None)
         drawn = select_draws(problem, idata, draws, rng)[0]
-        for draw in (some(drawn, [k]) for k in range(draws)):
-            scores = problem.bound(draw)[0]._field().simulate(points, samples, rng)
-            if threshold is None:
-                values = (
-                    (scores * problem.margins.signs(len(targets)))
-                    .reshape(samples, -1, len(targets))
-                    .mT
-                )
-            else:
-                rows = rng.integers(len(network.times), size=samples)
-                request = Request(
-                    targets, network.times[rows], rows, int(rng.integers(2**63)), True
-                )
-                values = problem.margins.values(scores, draw, request)[0]
-            chances.append(np.mean(np.sum(values > bounds[:, None], axis=1) >= needed, axis=0))
-        found = network.labelled(np.array(chances), ("draw",), {"draw": np.arange(draws)})
+        with one_blas_thread():
+            chances = np.array(
+                [event.frequency(some(drawn, [k]), samples, rng) for k in range(draws)]
+            )
+        event.report_if_rare(chances, samples)
+        found = problem.network.labelled(chances, ("draw",), {"draw": np.arange(draws)})
         return found.rename("joint_exceedance").drop_attrs()
+
+
+def _by_site(threshold: Any, sites: pd.Index) -> np.ndarray:
+    """Read thresholds in the sites' order; those labelled by site are matched by label."""
+    if isinstance(threshold, xr.DataArray) and threshold.dims == ("site",):
+        threshold = threshold.to_series()
+    if isinstance(threshold, pd.Series | dict):
+        labelled = pd.Series(threshold).rename(str)
+        if len(absent := sites.difference(labelled.index)):
+            raise InputError(f"threshold has no value for the sites {listing(absent)}")
+        threshold = labelled[sites]
+    return numbers(threshold, "threshold")

@@ -1,0 +1,87 @@
+"""Whether posteriors of extreme-value models recover the truth and mean what they say.
+
+Usage: python benchmarks/extremes_coverage.py [brown-resnick] [mixture] [recovery] [--sets N]
+
+Every data set has its own random sites in a square of side 100, and is fitted with rank margins
+and default priors. To keep 200 fits affordable the data sets are small and the posteriors come
+from fit(method="importance"), which targets the same calibrated density as NUTS.
+"""
+
+import argparse
+import warnings
+
+import numpy as np
+import pandas as pd
+
+import geocopula as gc
+
+STORMS = {"range": 30.0, "smoothness": 1.0}
+PARTS = {"dependent": STORMS, "independent": {"range": 120.0, "smoothness": 1.0}}
+
+
+def mixture(mixing=None, dependent=None, independent=None):
+    inverted = gc.Inverted(gc.BrownResnick(**independent or {}))
+    return gc.MaxMixture(gc.BrownResnick(**dependent or {}), inverted, mixing)
+
+
+def intervals(truth, copula, sites, times, seed):
+    """Simulate and fit one data set: each parameter's 5%, 50% and 95% points, and k-hat."""
+    rng = np.random.default_rng(seed)
+    places = pd.DataFrame(rng.uniform(0, 100, (sites, 2)), columns=["x", "y"])
+    model = gc.Model(truth.simulate(places, times, rng), copula)
+    posterior = model.fit("importance", ess=200, random_seed=rng, progressbar=False).posterior
+    table = posterior.to_dataset().quantile([0.05, 0.5, 0.95]).to_dataframe().T
+    table.columns = ["low", "median", "high"]
+    return table.assign(k_hat=posterior.attrs["pareto_k"]).rename_axis("parameter")
+
+
+def report(title, tables):
+    """Print how often the truth lay below, within and above the 90% interval."""
+    fits = pd.concat(tables).eval(
+        "below = truth < low \n covered = low <= truth <= high \n above = truth > high"
+    )
+    groups = fits.groupby(["parameter", "truth"], sort=False)
+    summary = groups[["low", "median", "high"]].median().join(groups[["below", "covered"]].mean())
+    summary = summary.assign(above=groups["above"].mean(), sets=groups.size())
+    doubtful = sum(table["k_hat"].iloc[0] > 0.7 for table in tables)
+    print(f"\n{title}; k-hat over 0.7 in {doubtful} of {len(tables)} fits")
+    print(summary.to_string(float_format="{:.3f}".format), flush=True)
+
+
+def brown_resnick(sets):
+    truth = gc.BrownResnick(**STORMS)
+    tables = [intervals(truth, gc.BrownResnick(), 15, 50, seed) for seed in range(sets)]
+    report("Brown-Resnick, 15 sites x 50 times", [x.assign(truth=STORMS) for x in tables])
+
+
+def mixture_fit(mixing, sites, times, seed):
+    truth = {f"{part}_{name}": x for part, own in PARTS.items() for name, x in own.items()}
+    table = intervals(mixture(mixing, **PARTS), mixture(), sites, times, seed)
+    return table.assign(truth=truth | {"mixing": mixing})
+
+
+def mixed(sets):
+    tables = [mixture_fit(0.5, 10, 300, seed) for seed in range(sets)]
+    report("Brown-Resnick + inverted Brown-Resnick, 10 sites x 300 times", tables)
+
+
+def recovery(sets):
+    """Fit a few larger data sets at each weight, and max-stable ones, whose weight is 1."""
+    weights = np.repeat([0.25, 0.5, 0.75, 1.0], max(sets // 50, 1))
+    tables = [mixture_fit(mixing, 12, 2000, seed) for seed, mixing in enumerate(weights)]
+    report("The same, 12 sites x 2000 times", [x.loc[["mixing"]] for x in tables])
+
+
+def main():
+    studies = {"brown-resnick": brown_resnick, "mixture": mixed, "recovery": recovery}
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("studies", nargs="*", choices=list(studies))
+    parser.add_argument("--sets", type=int, default=200)
+    arguments = parser.parse_args()
+    warnings.filterwarnings("ignore", "importance sampling is unreliable")  # They are counted.
+    for name in arguments.studies or studies:
+        studies[name](arguments.sets)
+
+
+if __name__ == "__main__":
+    main()

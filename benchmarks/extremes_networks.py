@@ -1,0 +1,138 @@
+"""The extreme-value models on three real networks: optima, convergence and held-out gauges.
+
+Usage: python benchmarks/extremes_networks.py --data FOLDER [optima] [convergence] [held-out]
+
+FOLDER holds swiss_rain_maxima and dutch_gust_maxima (`rainfall` and `wind` of the R package
+SpatialExtremes) and southeast_australia_daily (`prcp_aus` of the R package cubble), each with a
+stations.csv and a wide table. Their licences keep them out of this repository.
+"""
+
+import argparse
+import json
+import time
+from pathlib import Path
+
+import arviz as az
+import numpy as np
+import pandas as pd
+from rivals import crps, kriging_draws
+
+import geocopula as gc
+
+REFERENCE = Path(__file__).parents[1] / "tests" / "reference" / "swiss_maxstable.json"
+MIXTURE = gc.MaxMixture(gc.BrownResnick(), gc.Inverted(gc.BrownResnick()))
+COPULAS = {
+    "Brown-Resnick": gc.BrownResnick(),
+    "Schlather": gc.Schlather(),
+    "extremal-t": gc.ExtremalT(),
+    "TEG": gc.TEG(),
+    "Smith": gc.Smith(),
+    "inverted Brown-Resnick": gc.Inverted(gc.BrownResnick()),
+    "Brown-Resnick + its inverse": MIXTURE,
+    "Brown-Resnick + Gaussian": gc.MaxMixture(gc.BrownResnick(), gc.Gaussian()),
+}
+PLANAR_GEV = gc.margins.GEV(gc.Trend("x", "y"), gc.Trend("x", "y"), gc.Trend())
+
+
+def read(folder, table):
+    return gc.read_observations(next(folder.glob(f"{table}.csv*")), sites=folder / "stations.csv")
+
+
+def east_coast(folder):
+    """Give 40 stations east of 150 E, evenly spread from north to south."""
+    rain = read(folder, "precipitation")
+    rain = rain.isel(site=(rain["lon"] > 150).values).sortby("lat")
+    return rain.isel(site=np.linspace(0, rain.sizes["site"] - 1, 40).round().astype(int))
+
+
+def optima(folder):
+    """Set `estimate()` beside the refined optima of SpatialExtremes."""
+    swiss = read(folder / "swiss_rain_maxima", "rain_max")
+    reference, smooth = json.loads(REFERENCE.read_text()), gc.PoweredExponential(nugget=0)
+    ranked = {
+        "smith_isotropic": gc.Smith(),
+        "smith_anisotropic": gc.Smith(anisotropy=gc.Anisotropy()),
+        "schlather": gc.Schlather(smooth),
+        "brown_resnick": gc.BrownResnick(),
+        "extremal_t": gc.ExtremalT(smooth),
+    }
+    fits = [
+        (name, copula, None, reference["rank_margin_fits"][name]["loglik_copula"])
+        for name, copula in ranked.items()
+    ]
+    best = reference["gev_margin_fit"]["brown_resnick"]["loglik_data_scale"]
+    for name, copula, margin, optimum in [*fits, ("with GEV", gc.BrownResnick(), PLANAR_GEV, best)]:
+        start = time.process_time()
+        found = gc.Model(swiss, copula, margin, pairs="all").estimate().loglik
+        seconds = time.process_time() - start
+        yield {"fit": name, "loglik": found, "short by": optimum - found, "CPU s": seconds}
+
+
+def convergence(folder):
+    """Fit with every default. The time is that of a whole second fit, less its compilation."""
+    swiss = read(folder / "swiss_rain_maxima", "rain_max")
+    dutch = read(folder / "dutch_gust_maxima", "gust_max")
+    coast = east_coast(folder / "southeast_australia_daily")
+    cases = {
+        "Swiss, Brown-Resnick": (swiss, gc.BrownResnick(), {}),
+        "Swiss, Brown-Resnick, all pairs": (swiss, gc.BrownResnick(), {"pairs": "all"}),
+        "Swiss, Brown-Resnick, planar GEV": (swiss, gc.BrownResnick(), {"margin": PLANAR_GEV}),
+        "Swiss, extremal-t": (swiss, gc.ExtremalT(), {}),
+        "Swiss, mixture": (swiss, MIXTURE, {}),
+        "Dutch, Brown-Resnick": (dutch, gc.BrownResnick(), {}),
+        "Dutch, extremal-t, GEV": (dutch, gc.ExtremalT(), {"margin": gc.margins.GEV()}),
+        "Dutch, mixture": (dutch, MIXTURE, {}),
+        "coast, Brown-Resnick": (coast, gc.BrownResnick(), {"censor": 0.9}),
+        "coast, mixture": (coast, MIXTURE, {"censor": 0.9}),
+    }
+    for name, (data, copula, options) in cases.items():
+        start, clock = time.process_time(), time.perf_counter()
+        idata = gc.Model(data, copula, **options).fit(random_seed=1, progressbar=False)
+        seconds, wall = time.process_time() - start, time.perf_counter() - clock
+        table = az.summary(idata, kind="diagnostics", round_to="none")
+        yield {
+            "fit": name,
+            "R-hat": table["r_hat"].max(),
+            "ESS": int(table[["ess_bulk", "ess_tail"]].min(axis=None)),
+            "divergences": int(idata.sample_stats["diverging"].sum()),
+            "CPU s": seconds,
+            "wall s": wall,
+        }
+
+
+def kriged(data, fold):
+    """Give square-root kriging's mean CRPS and coverage over the same folds."""
+    draws = np.empty((200, *data.shape))
+    for held in (fold == k for k in np.unique(fold)):
+        draws[..., held] = kriging_draws(data.isel(site=~held), data.isel(site=held), power=0.5)
+    low, high = np.quantile(draws, [0.05, 0.95], axis=0, method="hazen")
+    covered = (low <= data.values) & (data.values <= high)
+    return crps(draws, data.values, independent=False).mean(), covered.mean()
+
+
+def held_out(folder):
+    """Predict each fifth of the Swiss gauges from the others, refitting copula and margins."""
+    swiss, rival = read(folder / "swiss_rain_maxima", "rain_max"), None
+    for name, copula in COPULAS.items():
+        model = gc.Model(swiss, copula, gc.margins.GEV())
+        scores = gc.cross_validate(model, None, folds=5, refit=True, progressbar=False)
+        if rival is None:
+            rival, covered = kriged(swiss, scores["fold"].values)
+            yield {"model": "square-root kriging", "coverage": covered, "CRPS": rival, "ratio": 1}
+        score, covered = (float(scores[x].mean()) for x in ("crps", "covered"))
+        yield {"model": name, "coverage": covered, "CRPS": score, "ratio": score / rival}
+
+
+def main():
+    studies = {"optima": optima, "convergence": convergence, "held-out": held_out}
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--data", type=Path, required=True, metavar="FOLDER")
+    parser.add_argument("studies", nargs="*", choices=list(studies))
+    arguments = parser.parse_args()
+    for name in arguments.studies or studies:
+        table = pd.DataFrame(studies[name](arguments.data))
+        print(table.to_string(index=False, float_format="{:.3f}".format), end="\n\n", flush=True)
+
+
+if __name__ == "__main__":
+    main()
