@@ -124,7 +124,7 @@ def cross_validate(
     ):
         for held in groups:
             predictor = fold_predictor(
-                problem, idata, held, rows, draws, refit, int(rng.integers(2**63))
+                model._posterior, idata, held, rows, draws, refit, int(rng.integers(2**63))
             )
             targets = Targets(network.sites.iloc[held], network.stations.positions[held])
             parts.append(

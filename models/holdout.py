@@ -7,11 +7,12 @@ import numpy as np
 
 from .draws import select_draws
 from .importance import importance_sample
-from .objective import climb
+from .objective import climb, surface_of
 from .parameters import completed
 from .posterior import Posterior
 from .prediction import Predictor
 from .problem import Problem
+from .space import Space
 
 
 def without(problem: Problem, sites: np.ndarray) -> Problem:
@@ -23,35 +24,33 @@ def without(problem: Problem, sites: np.ndarray) -> Problem:
     )
 
 
-def _recentred(fold: Problem, draws: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+def _recentred(
+    whole: Posterior, fold: Problem, draws: dict[str, np.ndarray]
+) -> dict[str, np.ndarray]:
     """Move the draws of the sampled margin parameters to where the fold alone has their mode.
 
     The copula's parameters stay at their posterior medians meanwhile, and every spread is kept.
     """
-    own = {p.name for p in fold.margins.parameters if p.prior is not None}
-    if not own:
-        return {}
-    if fold.latents:  # There is no mode; the fit that takes records as independent stands in.
-        return {p.name: np.full(len(draws[p.name]), p.start) for p in fold.free if p.name in own}
-    posterior = Posterior(fold)
-    space, surface = posterior.space, posterior.loglik.surface(posterior.space)
-    moving = np.concatenate([np.full(p.size, p.name in own) for p in fold.free])
-    free = [draws[p.name][:, np.isnan(p.fixed)].reshape(-1, p.size) for p in fold.free]
-    points = space.unconstrained(np.hstack(free))
-    centre = np.median(points, axis=0)
+    own = [p for p in fold.margins.parameters if p.prior is not None]
+    if not own or fold.latents:  # Latent factors leave no mode; the first fit stands in.
+        return {p.name: np.full(len(draws[p.name]), p.start) for p in own}
+    space, free = Space(own), [draws[p.name][..., np.isnan(p.fixed)] for p in fold.free]
+    values = np.hstack([x.reshape(len(x), -1) for x in free])
+    others = np.median(values[:, : -space.size], axis=0)  # The margins' come last.
+    same_graph = fold.arrays.keys() == whole.problem.arrays.keys()
+    loglik = (whole if same_graph else Posterior(fold)).loglik
 
     def of_margins(part: np.ndarray) -> tuple[float, np.ndarray]:
-        point = centre.copy()
-        point[moving] = part
-        height, gradient = surface(point)
-        return height, gradient[moving]
+        total, gradient = loglik(np.r_[others, part], fold.arrays)
+        return total, gradient[len(others) :]
 
-    points[:, moving] += climb(of_margins, space.start[moving])[1] - centre[moving]
-    return {name: x for name, x in space.split(space(points).values).items() if name in own}
+    points = space.unconstrained(values[:, len(others) :])
+    mode = climb(surface_of(of_margins, space), space.start)[1]
+    return space.split(space(points + mode - np.median(points, axis=0)).values)
 
 
 def fold_predictor(
-    problem: Problem,
+    whole: Posterior,
     idata: Any,
     held: np.ndarray,
     rows: np.ndarray,
@@ -60,7 +59,7 @@ def fold_predictor(
     seed: int,
 ) -> Predictor:
     """Give a predictor that has not seen the stations `held`."""
-    fold, rng = without(problem, held), np.random.default_rng(seed)
+    fold, rng = without(whole.problem, held), np.random.default_rng(seed)
     if refit and fold.free:
         posterior = Posterior(fold)
         values = importance_sample(
@@ -68,6 +67,6 @@ def fold_predictor(
         )[0]
         draws = completed(fold.parameters, posterior.space.split(values), count)
     else:
-        draws = select_draws(problem, idata, count, rng)[0]
-        draws |= _recentred(fold, draws)
+        draws = select_draws(whole.problem, idata, count, rng)[0]
+        draws |= _recentred(whole, fold, draws)
     return Predictor(fold, draws | fold.margins.site_draws(count, rng), rows, seed)

@@ -68,14 +68,15 @@ def importance_sample(
             weights = softmax(smoothed)
             advance(int(_effective(weights)) - reached)
             reached = int(_effective(weights))
-            if reached >= ess and k_hat <= 0.7:
+            # Nearly equal weights have no tail, and their k-hat is noise.
+            if reliable := reached >= ess and (k_hat <= 0.7 or reached > len(points) / 2):
                 break
             proposals.append(
                 _refitted(points, smoothed, proposals[-1])
                 if batch < _ADAPTATIONS
                 else proposals[-1]
             )
-    if not k_hat <= 0.7 or reached < ess:
+    if not reliable:
         warn(
             f"importance sampling is unreliable here (k-hat {k_hat:.2f}, {reached} effective "
             "draws); use fit() with its default, NUTS"

@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 import xarray as xr
@@ -14,7 +13,7 @@ from ..stations.pairs import PairRule
 from . import sampling
 from .advice import review
 from .copulas import Copula
-from .draws import FINGERPRINT, fingerprint
+from .draws import stamps
 from .estimation import Estimate, estimate
 from .margins import Margin, Ranks
 from .network import Network
@@ -99,7 +98,8 @@ class Model(Predictive, Summaries, pm.Model):
         self.register_rv(
             records, sampling.OBSERVED, observed=pt.constant(data.values), dims=data.dims
         )
-        pm.Data(FINGERPRINT, np.int32(fingerprint(self._problem)), model=self)
+        for name, value in stamps(self._problem).items():
+            pm.Data(name, value, model=self)
         # PyMC's own printouts would hide this class's in a notebook.
         del self._repr_latex_
 

@@ -8,12 +8,13 @@ from typing import Any
 import numpy as np
 import pytensor
 import pytensor.tensor as pt
+from pytensor.compile.mode import Mode
+from pytensor.graph.rewriting.basic import in2out, node_rewriter
 from scipy.optimize import minimize
 
 from ..likelihoods.simd.ops import mark_as_data
 from ..stations.errors import InputError
 from .parameters import Values, completed
-from .priors import INTERPRETED
 from .problem import Problem
 from .space import Space
 
@@ -22,6 +23,16 @@ type Surface = Callable[[np.ndarray], tuple[float, np.ndarray]]
 
 _STEP = 1e-4
 _one_at_a_time = threading.Lock()  # A PyTensor function keeps its intermediate results in place.
+
+
+@node_rewriter([pt.second])
+def _fill_at_once(_: Any, node: Any) -> list | None:
+    """Broadcast with NumPy: the interpreter would fill a sum's gradient element by element."""
+    like, value = node.inputs
+    return [pt.alloc(value, *like.shape)] if like.type.shape == node.out.type.shape else None
+
+
+_MODE = Mode(linker="py", optimizer=in2out(_fill_at_once))
 
 
 class Loglik:
@@ -40,7 +51,7 @@ class Loglik:
         return [vector, *arrays.values()], self.problem.loglik(self.space.split(vector), arrays)
 
     def _compiled(self, outputs: Any) -> Any:
-        options = {"mode": INTERPRETED, "on_unused_input": "ignore", "trust_input": True}
+        options = {"mode": _MODE, "on_unused_input": "ignore", "trust_input": True}
         return pytensor.function(self._graph[0], outputs, **options)
 
     @cached_property
@@ -84,20 +95,22 @@ class Loglik:
             return -np.inf, np.zeros(len(values))
         return float(total), np.array(gradient)
 
-    def surface(self, space: Space, power: float = 1.0, with_prior: bool = True) -> Surface:
-        """Give the log posterior in a space's coordinates, with the likelihood raised to a power."""
+    def surface(self, space: Space, power: float = 1.0) -> Surface:
+        """Give the log posterior in a space's coordinates, the likelihood raised to a power."""
+        return surface_of(self, space, power)
 
-        def height(point: np.ndarray) -> tuple[float, np.ndarray]:
-            placed = space(point)
-            total, gradient = self(placed.values[0])
-            total, gradient = power * total, power * gradient * placed.slopes[0]
-            if with_prior:
-                total, gradient = total + placed.logp[0], gradient + placed.gradient[0]
-            return (
-                (total, gradient) if np.isfinite(total + gradient.sum()) else (-np.inf, 0 * point)
-            )
 
-        return height
+def surface_of(loglik: Surface, space: Space, power: float = 1.0) -> Surface:
+    """Carry a log-likelihood of the values to a space's coordinates, and add the prior."""
+
+    def height(point: np.ndarray) -> tuple[float, np.ndarray]:
+        placed = space(point)
+        total, gradient = loglik(placed.values[0])
+        total = power * total + placed.logp[0]
+        gradient = power * gradient * placed.slopes[0] + placed.gradient[0]
+        return (total, gradient) if np.isfinite(total + gradient.sum()) else (-np.inf, 0 * point)
+
+    return height
 
 
 def curvature(surface: Surface, point: np.ndarray) -> np.ndarray:

@@ -51,7 +51,7 @@ def _to_numba(op: _Simulate, node: Apply, **_: Any) -> tuple[Callable, None]:
     def simulate(values: np.ndarray, seed: np.ndarray) -> np.ndarray:
         with numba.objmode(records=kind):
             records = draw(values, seed)
-        return records
+        return records  # noqa: RET504  (objmode needs the assignment)
 
     return simulate, None
 

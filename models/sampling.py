@@ -8,19 +8,14 @@ import pymc as pm
 import xarray as xr
 
 from ..stations.errors import InputError
-from .draws import FINGERPRINT, fingerprint
+from .draws import stamps
 from .importance import importance_sample
 from .limits import check_count
 from .posterior import Posterior
+from .requests import generator
 from .work import cores, one_blas_thread, progress
 
 OBSERVED = "records"
-
-
-def _generator(seed: Any) -> np.random.Generator:
-    if isinstance(seed, np.random.RandomState):
-        return np.random.default_rng(seed.randint(2**31))
-    return np.random.default_rng(seed)
 
 
 def fit(model: Any, posterior: Posterior, method: str, options: dict[str, Any]) -> xr.DataTree:
@@ -39,7 +34,7 @@ def fit(model: Any, posterior: Posterior, method: str, options: dict[str, Any]) 
             if method == "nuts"
             else _importance(posterior, **options)
         )
-        rng = _generator(options.get("random_seed"))
+        rng = generator(options.get("random_seed"))
         _add_site_draws(idata, posterior, rng)
         if posterior.problem.likelihood.name == "full":
             _add_log_likelihood(idata, posterior, bool(options.get("progressbar", True)))
@@ -96,7 +91,7 @@ def _importance(
         raise InputError("method='importance' cannot sample a FactorCopula's latent factors")
     check_count(draws, "draws")
     check_count(ess, "ess")
-    rng = _generator(random_seed)
+    rng = generator(random_seed)
     values, attrs = importance_sample(
         posterior.loglik, posterior.calibration, draws, ess, rng, progressbar
     )
@@ -107,7 +102,7 @@ def _importance(
     )
     idata["posterior"].attrs.update(attrs, method="importance")
     idata["observed_data"] = problem.network.data.reset_coords(drop=True).to_dataset(name=OBSERVED)
-    idata["constant_data"] = xr.Dataset({FINGERPRINT: fingerprint(problem)})
+    idata["constant_data"] = xr.Dataset(stamps(problem))
     return idata
 
 
@@ -132,9 +127,9 @@ def _add_log_likelihood(idata: xr.DataTree, posterior: Posterior, shown: bool) -
     terms = []
     with progress("Scoring replicates", len(values), shown) as advance:
         for vector in values:
-            terms.append(posterior.pointwise(vector))
-            if terms[-1] is None:
+            if (own := posterior.pointwise(vector)) is None:
                 return
+            terms.append(own)
             advance(1)
     coords = {"chain": samples["chain"], "draw": samples["draw"], "time": problem.network.times}
     idata["log_likelihood"] = xr.Dataset(

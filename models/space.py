@@ -15,6 +15,8 @@ from ..likelihoods.packing import Scalars
 from .parameters import Parameter, Values
 from .priors import INTERPRETED, Affine, evaluated, transform_of
 
+_STEP = 1e-4
+
 
 class Placed(NamedTuple):
     """At points (point, size): the values, their slopes, and the log prior with its gradient."""
@@ -95,19 +97,26 @@ class Space:
 
     @cached_property
     def _function(self) -> Any:
+        """Points -> each element's value and its term of the log prior."""
         points = pt.matrix("points")
-        values, logp = self.backward(points), 0 * points[:, 0]
-        jacobians = self._each("log_jac_det", self.split(points))
-        for dist, value, jacobian in zip(self.dists, values.values(), jacobians, strict=True):
-            terms = pm.logp(dist, value) + jacobian
-            logp = logp if self.flat else logp + terms.sum(axis=tuple(range(1, terms.ndim)))
-        matrix = pt.concatenate([x.reshape((points.shape[0], -1)) for x in values.values()], axis=1)
-        outputs = [matrix, pt.grad(matrix.sum(), points), logp, pt.grad(logp.sum(), points)]
-        return pm.compile([points], outputs, mode=INTERPRETED)
+        values = list(self.backward(points).values())
+        if self.flat:
+            terms = [x.zeros_like() for x in values]
+        else:
+            jacobians = self._each("log_jac_det", self.split(points))
+            terms = [pm.logp(d, x) + j for d, x, j in zip(self.dists, values, jacobians, strict=True)]
+        return pm.compile([points], [*values, *terms], mode=INTERPRETED)
 
     def __call__(self, points: np.ndarray) -> Placed:
+        # Every element has its own transform and prior, so one shift differences them all.
+        # That is several times cheaper to build and to run than a gradient graph.
+        points = np.atleast_2d(points)
         with np.errstate(all="ignore"):
-            return Placed(*self._function(np.atleast_2d(points)))
+            parts = self._function(np.vstack([points, points + _STEP, points - _STEP]))
+            at, above, below = np.concatenate([x.reshape(3, len(points), -1) for x in parts], -1)
+            values, terms = np.hsplit(at, 2)
+            slopes, gradient = np.hsplit((above - below) / (2 * _STEP), 2)
+            return Placed(values, slopes, terms.sum(axis=1), gradient)
 
 
 def joined(tensors: Sequence[Tensor]) -> Tensor:

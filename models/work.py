@@ -1,6 +1,7 @@
 """Running independent pieces of work on all cores, with a progress bar when they take long."""
 
 import os
+import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -31,11 +32,21 @@ def cores() -> int:
 
 
 _controller = cache(ThreadpoolController)
+_limits: list[Any] = []
+_limits_lock = threading.Lock()
 
 
-def one_blas_thread() -> Any:
+@contextmanager
+def one_blas_thread() -> Iterator[None]:
     """Keep linear algebra serial: cores go to chains and chunks, and sums keep their order."""
-    return _controller().limit(limits=1, user_api="blas")
+    # The limit is the process's, so whichever thread leaves last must restore the first setting.
+    with _limits_lock:
+        _limits.append(_controller().limit(limits=1, user_api="blas"))
+    try:
+        yield
+    finally:
+        with _limits_lock:
+            _limits.pop().restore_original_limits()
 
 
 @contextmanager
@@ -43,6 +54,7 @@ def progress(description: str, total: int, shown: bool = True) -> Iterator[Calla
     """Give a function that counts finished work."""
     bar = Progress(console=Console(stderr=True), transient=True)
     task, started = bar.add_task(description, total=total), time.monotonic()
+    shown = shown and (bar.console.is_terminal or bar.console.is_jupyter)
     with ExitStack() as stack:
 
         def advance(amount: int) -> None:

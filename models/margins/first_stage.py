@@ -72,8 +72,8 @@ class FirstStage:
             means, spreads = effect.weak_prior
             offsets.append(held[k].T[self._present] if k in held else design @ means)
             designs.append(design * spreads * (k not in held))
-        records = (x[self._present][None] for x in (self._values, self._censored))
-        return Regression(self._law, self._links, *records, offsets, designs)
+        values, censored = (x[self._present][None] for x in (self._values, self._censored))
+        return Regression(self._law, self._links, values, censored, offsets, designs)
 
     def _standardised(self) -> np.ndarray:
         priors = (effect.weak_prior for effect in self._effects)

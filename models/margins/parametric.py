@@ -135,7 +135,7 @@ class _Parametric(Fitted):
     def _scores(self, values: np.ndarray, parameters: list) -> np.ndarray:
         """Score records. Pooling can leave one outside a GEV's support: it becomes the extreme."""
         scores, densities = apply(self.law.formula("score_and_logpdf"), values, *parameters)
-        extreme = ndtri(0.5 / max(np.count_nonzero(~np.isnan(self.records)), 2))
+        extreme = ndtri(0.5 / max(int(np.count_nonzero(~np.isnan(self.records))), 2))
         stray = ~np.isfinite(densities) & (np.abs(scores) > -extreme)
         return np.where(stray, -extreme * np.sign(scores), scores)
 

@@ -107,7 +107,7 @@ class Regression:
                 better = waiting & (trial_height > height)
                 coefficients[better], height[better] = trial[better], trial_height[better]
                 slopes[:, better] = trial_slopes[:, better]
-                waiting, moved = waiting & ~better, moved or better.any()
+                waiting, moved = waiting & ~better, moved or bool(better.any())
             if not moved:
                 break
         scores = [s[..., None] * x for s, x in zip(slopes, self.designs, strict=True)]
