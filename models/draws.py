@@ -8,52 +8,79 @@ import numpy as np
 import xarray as xr
 
 from ..stations.errors import InputError, listing, warn
-from .limits import check_count
+from .limits import MOST_DRAWS, check_count
+from .network import Network
 from .parameters import Component, completed
 from .problem import Problem
 
 FINGERPRINT = "model_fingerprint"
+_SPACING = "site_spacing"
 _OUR_NAMES = re.compile(
     r"margin_.*|(dependent_|independent_|common_|own_\d+_)?(range|nugget|smoothness|ratio|angle|df"
     r"|noncentrality|power|radius|mixing|beta|weights|noise|(upper|lower)_(common|own))"
 )
 
 
-def _classes(part: Component) -> list:
-    return [type(part).__name__, *(_classes(child) for *_, child, _ in part._children(""))]
+def _outline(part: Component) -> list:
+    """List a part's class, its settings that are not parameters, and its own parts."""
+    children = list(part._children(""))
+    others = {*part._domains, *(name for name, *_ in children)}
+    settings = [f"{name}={x}" for name, x in part._arguments().items() if name not in others]
+    return [type(part).__name__, settings, *(_outline(child) for *_, child, _ in children)]
 
 
 def fingerprint(problem: Problem) -> int:
-    """Sum up what gives a posterior's parameters their meaning: the families and the distance."""
-    parts = [_classes(part) for part in (problem.copula, problem.serial) if part is not None]
+    """Sum up what gives a posterior's parameters their meaning: families and fixed values."""
+    parts = [_outline(part) for part in (problem.copula, problem.serial) if part is not None]
     laws = [part.family() for part in problem.margins.parts]
-    return zlib.crc32(repr([parts, laws, problem.network.frame.axes]).encode()) >> 1
+    fixed = [(p.name, p.fixed.tolist()) for p in problem.parameters if p.prior is None]
+    return zlib.crc32(repr([parts, laws, fixed, problem.network.frame.axes]).encode()) >> 1
 
 
-def _check_origin(problem: Problem, idata: Any, samples: xr.Dataset) -> None:
-    mine = f"{problem.spec.copula!r} with margin {problem.spec.margin!r}"
-    if absent := [p.name for p in problem.free if p.name not in samples]:
-        raise InputError(
-            f"the posterior is from another model than {mine}: it lacks {listing(absent)}"
-        )
-    known = {p.name for p in problem.free} | set(problem.margins.site_draws(0, None))
-    if extra := [
-        str(k) for k in samples.data_vars if k not in known and _OUR_NAMES.fullmatch(str(k))
-    ]:
-        raise InputError(
-            f"the posterior is from another model than {mine}: it has {listing(extra)}"
-        )
+def stamps(problem: Problem) -> dict[str, np.generic]:
+    """Give the constant data by which a posterior is later recognised as this model's."""
+    return {
+        FINGERPRINT: np.int32(fingerprint(problem)),
+        _SPACING: np.float64(problem.network.distance),
+    }
+
+
+def _stored(idata: Any, group: str, name: str) -> np.ndarray | None:
     groups = idata.children if isinstance(idata, xr.DataTree) else {}
-    stamp = groups["constant_data"].get(FINGERPRINT) if "constant_data" in groups else None
-    if stamp is not None and stamp.values.ravel()[0] != fingerprint(problem):
-        raise InputError(
-            f"the posterior is from another model than {mine}, with the same parameter names"
-        )
-    seen = groups["observed_data"].get("records") if "observed_data" in groups else None
-    if seen is not None and not np.array_equal(
-        seen.values, problem.network.data.values, equal_nan=True
-    ):
+    return groups[group][name].values if group in groups and name in groups[group] else None
+
+
+def _check_model(problem: Problem, idata: Any, samples: xr.Dataset) -> None:
+    known = {p.name for p in problem.free} | set(problem.margins.site_draws(0, None))
+    absent = [p.name for p in problem.free if p.name not in samples]
+    extra = [k for k in map(str, samples.data_vars) if k not in known and _OUR_NAMES.fullmatch(k)]
+    stamp = _stored(idata, "constant_data", FINGERPRINT)
+    if absent or extra:
+        difference = f"it lacks {listing(absent)}" if absent else f"it has {listing(extra)}"
+    elif stamp is not None and stamp.ravel()[0] != fingerprint(problem):
+        difference = "the parameters' names agree, but not the families, fixed values or axes"
+    else:
+        return
+    raise InputError(
+        f"the posterior is from another model than {problem.spec.copula!r} with margin "
+        f"{problem.spec.margin!r}: {difference}"
+    )
+
+
+def _has_own_records(network: Network, idata: Any) -> bool:
+    """Allow a posterior on other records, such as later days, but never in another unit."""
+    seen = _stored(idata, "observed_data", "records")
+    same = seen is None or np.array_equal(seen, network.data.values, equal_nan=True)
+    if (stored := _stored(idata, "constant_data", _SPACING)) is not None:
+        spacing, leeway = stored.ravel()[0], 1.3 if same and seen is not None else 100
+        if not spacing / leeway <= network.distance <= spacing * leeway:
+            raise InputError(
+                f"the posterior was fitted to sites {spacing:.4g} apart, and this model's are "
+                f"{network.distance:.4g} apart; give the coordinates in the same unit, or fit again"
+            )
+    if not same:
         warn("the posterior was fitted to other records than this model's")
+    return same
 
 
 def _samples(idata: Any) -> xr.Dataset:
@@ -61,8 +88,11 @@ def _samples(idata: Any) -> xr.Dataset:
     samples = found.to_dataset() if isinstance(found, xr.DataTree) else found
     if not isinstance(samples, xr.Dataset) or not {"chain", "draw"} <= set(samples.dims):
         raise InputError(
-            f"idata must hold a posterior, as fit() returns it; got {type(idata).__name__}"
+            "idata must hold a posterior with the dimensions chain and draw, as fit() returns it, "
+            f"or be None if every parameter is fixed; got {type(idata).__name__}"
         )
+    if samples.sizes["chain"] * samples.sizes["draw"] == 0:
+        raise InputError("the posterior has no draws")
     return samples
 
 
@@ -86,6 +116,8 @@ def select_draws(
 ) -> tuple[dict[str, np.ndarray], int]:
     """Give `count` complete draws, chain by chain, and the number of chains among them."""
     check_count(count, "draws")
+    if count > MOST_DRAWS:
+        raise InputError(f"draws must be at most {MOST_DRAWS:,}, got {count:,}")
     drawn: dict[str, np.ndarray] = {}
     chains, by_site = 1, problem.margins.site_draws(0, None)
     if idata is None and problem.free:
@@ -93,12 +125,14 @@ def select_draws(
         raise InputError(f"idata is None, but {names} must be fitted first: idata = model.fit()")
     if idata is not None:
         samples = _samples(idata)
-        _check_origin(problem, idata, samples)
+        _check_model(problem, idata, samples)
+        own_records = _has_own_records(problem.network, idata)
         total = samples.sizes["chain"] * samples.sizes["draw"]
         chains = samples.sizes["chain"] if count % samples.sizes["chain"] == 0 else 1
         picks = ((np.arange(count) + (0.5 if spaced else rng.random())) * total / count).astype(int)
         wanted = {p.name: p.coords for p in problem.free}
-        if all(name in samples for name in by_site):
+        # On other records the sites' own values differ, so the margin draws them afresh.
+        if own_records and all(name in samples for name in by_site):
             wanted |= {name: {"site": list(problem.network.sites.index)} for name in by_site}
         for name, coords in wanted.items():
             values = _labelled(samples[name], coords).values
@@ -108,6 +142,8 @@ def select_draws(
                 raise InputError(
                     f"the posterior has values of {parameter.name} outside {parameter.domain}"
                 )
+        if broken := [name for name, values in drawn.items() if not np.isfinite(values).all()]:
+            raise InputError(f"the posterior has values of {listing(broken)} that are not numbers")
     if by_site.keys() - drawn.keys():
         drawn |= problem.margins.site_draws(count, rng)
     return completed(problem.parameters, drawn, count), chains

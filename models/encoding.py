@@ -1,6 +1,6 @@
 """A model's parts and priors as plain JSON values. Reading them builds only listed classes."""
 
-from dataclasses import fields, replace
+from dataclasses import MISSING, fields, replace
 from typing import Any
 
 import numpy as np
@@ -8,7 +8,7 @@ from pytensor.graph import Variable
 
 from ..likelihoods import factor
 from ..stations import pairs
-from ..stations.errors import InputError, listing
+from ..stations.errors import InputError
 from . import copulas, correlations, margins, serial
 from .coregionalization import LMC
 from .parameters import Described
@@ -36,7 +36,8 @@ def prior_to_json(prior: Prior) -> dict[str, Any]:
     """Write a prior, or refuse it by name."""
     if prior.other is not None:
         raise InputError(
-            f"a {prior.family} prior cannot be saved; these can: {listing(FAMILIES, 99)}"
+            f"a {prior.family} prior cannot be saved. These can, also inside pm.Truncated: "
+            f"{', '.join(FAMILIES)}. To keep the posterior alone, use idata.to_netcdf(path)"
         )
     return {
         "prior": prior.family,
@@ -77,12 +78,9 @@ def to_json(value: Any) -> Any:
         raise InputError(
             f"{type(value).__name__} is not a class of geocopula, so it cannot be saved"
         )
-    given = (
-        value._arguments()
-        if isinstance(value, Described)
-        else {f.name: getattr(value, f.name) for f in fields(value)}
-    )
-    return {"class": _NAMES[type(value)], "arguments": {k: to_json(v) for k, v in given.items()}}
+    # Arguments at their defaults are written too: a later release may have other defaults.
+    arguments = {f.name: to_json(getattr(value, f.name)) for f in fields(value)}
+    return {"class": _NAMES[type(value)], "arguments": arguments}
 
 
 def from_json(stored: Any) -> Any:
@@ -97,10 +95,11 @@ def from_json(stored: Any) -> Any:
         return {name: from_json(item) for name, item in stored["items"].items()}
     if stored["class"] not in _CLASSES:
         raise ValueError(f"it names the unknown class {stored['class']!r}")
-    cls, arguments = (
-        _CLASSES[stored["class"]],
-        {k: from_json(v) for k, v in stored["arguments"].items()},
-    )
+    cls = _CLASSES[stored["class"]]
+    # Those that equal today's defaults are left out, so that a part prints as it was typed.
+    defaults = {f.name: to_json(f.default) for f in fields(cls) if f.default is not MISSING}
+    given = stored["arguments"].items()
+    arguments = {name: from_json(x) for name, x in given if x != defaults.get(name, MISSING)}
     return cls._from_arguments(arguments) if issubclass(cls, Described) else cls(**arguments)
 
 

@@ -1,20 +1,24 @@
 """Priors, held as a family and its arguments so that they can be printed and saved."""
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass, field
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import pymc as pm
 import pytensor
 import pytensor.tensor as pt
+from pymc.distributions.distribution import support_point
 from pymc.distributions.shape_utils import change_dist_size
 from pymc.distributions.transforms import _default_transform
 from pymc.distributions.truncated import TruncatedRV
 from pymc.logprob.abstract import MeasurableOp
 from pymc.logprob.transforms import Transform
+from pymc.logprob.utils import ParameterValueError
+from pymc.printing import str_for_dist
 from pytensor.compile.mode import Mode
+from pytensor.graph.replace import graph_replace
 from pytensor.graph.traversal import ancestors
 
 from ..likelihoods.bivariate.base import Domain
@@ -55,9 +59,19 @@ _FAMILIES: dict[str, Callable[..., dict[str, Any]]] = {
 FAMILIES = tuple(_FAMILIES)
 
 
-def evaluated(tensors: list[Tensor]) -> list[np.ndarray]:
+def _is_of(op: Any, family: str) -> bool:
+    # PyMC makes a new class, named after the family, for each LogitNormal.
+    kind = getattr(getattr(pm, family), "rv_type", None)
+    return type(op) is kind if kind else type(op).__name__ == family
+
+
+def evaluated(tensors: Sequence[Tensor]) -> list[np.ndarray]:
     """Compute tensors that have no inputs."""
     return pytensor.function([], list(map(pt.as_tensor_variable, tensors)), mode=INTERPRETED)()
+
+
+def _random_among(tensors: list[Tensor]) -> list[Tensor]:
+    return [x for x in ancestors(tensors) if x.owner and isinstance(x.owner.op, MeasurableOp)]
 
 
 def check_distribution(value: Tensor, name: str) -> None:
@@ -65,11 +79,31 @@ def check_distribution(value: Tensor, name: str) -> None:
     op = getattr(value.owner, "op", None)
     if not isinstance(op, MeasurableOp) or op.ndim_supp or not value.dtype.startswith("float"):
         raise InputError(f"{name} must be a number or a continuous, univariate pm.X.dist()")
-    if any(x.name and x.owner and isinstance(x.owner.op, MeasurableOp) for x in ancestors([value])):
+    random = _random_among([value])
+    if any(x.name for x in random):
         raise InputError(
             f"the prior of {name} is, or depends on, a variable of another model; "
             "write pm.Gamma.dist(2, 1), not pm.Gamma('name', 2, 1)"
         )
+    try:
+        density, centre = (
+            pm.logp(value, point := value.type(), warn_rvs=False),
+            support_point(value),
+        )
+    except NotImplementedError:
+        raise InputError(f"the prior of {name} has no density that PyMC can work out") from None
+    if len(random) > 1 and _random_among([density]):
+        raise InputError(
+            f"the prior of {name} has a random argument; give it numbers, or write a hierarchical "
+            "model with geocopula.likelihoods"
+        )
+    try:
+        with np.errstate(all="ignore"):
+            found = evaluated([centre, graph_replace(density, {point: centre}, strict=False)])
+    except ParameterValueError:
+        found = [np.array(np.nan)]
+    if any(np.isnan(x).any() for x in found):
+        raise InputError(f"the prior of {name}, {Prior.of(value)}, has impossible arguments")
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,29 +123,39 @@ class Prior:
     @classmethod
     def of(cls, dist: Tensor) -> "Prior":
         """Read a user's `.dist()`."""
-        op, inputs = dist.owner.op, list(dist.owner.op.dist_params(dist.owner))
-        bounds = None
-        if isinstance(op, TruncatedRV):
-            *inputs, low, high = inputs
-            op, bounds = op.base_rv_op, tuple(float(x.item()) for x in evaluated([low, high]))
+        node, bounds = dist.owner, None
+        if isinstance(node.op, TruncatedRV):
+            *inputs, low, high = node.inputs
+            node, ends = node.op.base_rv_op.make_node(*inputs), evaluated([low, high])
+            if any(len(np.unique(end)) > 1 for end in ends):
+                return cls("Truncated with several bounds", other=dist)
+            bounds = float(ends[0].flat[0]), float(ends[1].flat[0])
         for family, read in _FAMILIES.items():
-            if type(op) is getattr(pm, family).rv_type:
-                values = (np.squeeze(x).astype(float) for x in evaluated(inputs))
+            if _is_of(node.op, family):
+                values = (np.squeeze(x).astype(float) for x in evaluated(node.op.dist_params(node)))
                 return cls(family, {k: v.tolist() for k, v in read(*values).items()}, bounds)
-        return cls(type(dist.owner.op).__name__.removesuffix("RV"), other=dist)
+        return cls(type(node.op).__name__.removesuffix("RV"), other=dist)
 
     def dist(self, shape: tuple[int, ...] = (), hold: Callable[[float], Any] = float) -> Tensor:
         """Make a new random variable; `hold` can keep scaled arguments out of the graph."""
         if self.other is not None:
             dist = change_dist_size(self.other, shape)
         else:
-            finite = {k: v for k, v in self.arguments.items() if np.all(np.isfinite(v))}
+            finite = {k: v for k, v in self.arguments.items() if not np.all(np.isinf(v))}
             arguments = {k: hold(v) if self.scaled else np.array(v) for k, v in finite.items()}
             dist = getattr(pm, self.family).dist(**arguments, shape=shape)
         if self.bounds is None:
             return dist
         low, high = (x if math.isfinite(x) else None for x in self.bounds)
         return pm.Truncated.dist(dist, lower=low, upper=high, shape=shape)
+
+    def bulk(self) -> tuple[float, float]:
+        """Give the rough ends of the middle 80%, for a family that the user chose from the table."""
+        if self.scaled or self.other is not None:
+            return math.nan, math.nan
+        draws = pm.draw(replace(self, bounds=None).dist((200,)), random_seed=0, mode=INTERPRETED)
+        low, high = np.quantile(draws.clip(*self.bounds) if self.bounds else draws, [0.1, 0.9])
+        return low, high
 
     def within(self, domain: Domain, shape: tuple[int, ...], name: str) -> "Prior":
         """Cut off what lies outside a parameter's domain."""
@@ -143,7 +187,7 @@ class Prior:
         cut = f" cut to ({self.bounds[0]:g}, {self.bounds[1]:g})" if self.bounds else ""
         if self.other is None:
             return f"{self.family}({arguments}){cut}"
-        return pm.printing.str_for_dist(self.other) + cut
+        return str_for_dist(self.other) + cut
 
 
 def prior(family: str, **arguments: Any) -> Prior:
