@@ -5,6 +5,7 @@ from scipy.spatial import KDTree
 
 from ..stations.checks import findings
 from ..stations.errors import InputError, listing, warn
+from ..stations.pairs import spacings
 from .blocks import lag_one_correlation
 from .posterior import Posterior
 from .problem import Problem
@@ -14,7 +15,7 @@ def review(posterior: Posterior) -> None:
     """Refuse a model that cannot learn from its data, and warn of one that may mislead."""
     problem = posterior.problem
     _refuse_unlearnable(problem)
-    messages = findings(problem.network.data)
+    messages = findings(problem.network.data) + _lengths(problem)
     messages += [text for part in problem.margins.parts for text in part.advice()]
     if problem.likelihood.name == "full" and problem.free:
         starts = [np.full(p.size, p.start or 0.0) for p in posterior.space.parameters]
@@ -42,8 +43,24 @@ def _refuse_unlearnable(problem: Problem) -> None:
         names = network.sites.index[list(min(twins))]
         raise InputError(
             f"sites {listing(names)} are at the same place, where a copula without a nugget has no "
-            "density; drop one, or give the copula a nugget"
+            "density; merge them, drop one, or give the copula a nugget"
         )
+
+
+def _lengths(problem: Problem) -> list[str]:
+    """Find ranges, fixed or by their priors, that seem to be in another unit than the sites."""
+    network, found = problem.network, []
+    spacing = float(np.median(spacings(network.stations.positions)))
+    for parameter in problem.parameters:
+        if not parameter.name.endswith(("range", "radius")) or parameter.name.startswith("margin"):
+            continue
+        low, high = parameter.prior.bulk() if parameter.prior else (parameter.fixed,) * 2
+        if high < spacing / 10 or low > 30 * network.width:
+            found.append(
+                f"{parameter} seems to be in the wrong unit: distances are in {network.frame.unit}, "
+                f"with neighbours {spacing:.4g} apart in a network {network.width:.4g} across"
+            )
+    return found
 
 
 def _serial(problem: Problem, means: np.ma.MaskedArray) -> list[str]:

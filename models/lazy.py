@@ -1,5 +1,6 @@
 """Maps as Dask arrays."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from numbers import Integral
@@ -9,6 +10,7 @@ from uuid import uuid4
 import numpy as np
 
 from ..stations.errors import InputError, listing
+from .limits import check_chunks
 from .maps import Layout, Summary
 from .prediction import Predictor
 
@@ -43,7 +45,7 @@ def _chunk_sizes(chunks: Any, sizes: dict[str, int]) -> tuple[int, ...]:
         chosen |= {dim: chunks for dim in sizes if dim != "time"}
     if not all(isinstance(x, Integral) and (x == -1 or int(x) > 0) for x in chosen.values()):
         raise InputError(f"chunks must be 'auto', a size, or sizes by dimension; got {chunks!r}")
-    return tuple(chosen.values())
+    return tuple(n if chosen[dim] == -1 else min(n, chosen[dim]) for dim, n in sizes.items())
 
 
 def lazy_summaries(predictor: Predictor, layout: Layout, summary: Summary, chunks: Any) -> Any:
@@ -55,7 +57,9 @@ def lazy_summaries(predictor: Predictor, layout: Layout, summary: Summary, chunk
         raise InputError("chunks needs Dask: pip install 'geocopula[dask]'") from None
     sizes = {"time": len(predictor.rows), **layout.sizes}
     shape = (summary.size, *sizes.values(), len(predictor.problem.network.variables))
-    chunked = normalize_chunks((-1, *_chunk_sizes(chunks, sizes), -1), shape)
+    chunk = (shape[0], *_chunk_sizes(chunks, sizes), shape[-1])
+    check_chunks(math.prod(-(-n // k) for n, k in zip(shape, chunk, strict=True)), math.prod(chunk))
+    chunked = normalize_chunks(chunk, shape)
     name = f"krige-{uuid4().hex}"
     blocks = zip(np.ndindex(*map(len, chunked)), slices_from_chunks(chunked), strict=True)
     graph: dict[Any, Any] = {

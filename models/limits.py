@@ -7,8 +7,11 @@ from ..stations.errors import InputError
 MOST_TERMS = 300_000_000
 MOST_FULL_OPERATIONS = 2e11
 MOST_JOINT_TARGETS = 250_000
+MOST_JOINT_STATIONS = 5_000
 MOST_VALUES = 300_000_000
 MOST_CELLS = 100_000_000
+MOST_DRAWS = 1_000_000
+MOST_CHUNKS = 1_000_000
 
 
 def check_count(value: object, name: str, least: int = 1) -> None:
@@ -31,12 +34,31 @@ def check_draws(per_target: int, targets: int, verb: str) -> None:
     if targets > MOST_JOINT_TARGETS:
         raise InputError(
             f"{verb} draws all targets jointly, at most {MOST_JOINT_TARGETS:,} of them, and got "
-            f"{targets:,}; krige gives maps of any size"
+            f"{targets:,}; take a coarser grid, or use krige, which maps each target on its own"
         )
     if per_target * targets > MOST_VALUES:
         raise InputError(
             f"{verb} would return {per_target * targets:,} values, over the limit of "
             f"{MOST_VALUES:,}; ask for fewer times, draws or sites, or use krige"
+        )
+
+
+def check_conditioning(columns: int) -> None:
+    """Refuse joint draws given more stations than can be factored for every draw."""
+    if columns > MOST_JOINT_STATIONS:
+        raise InputError(
+            f"predict would condition on {columns:,} series at once, over the limit of "
+            f"{MOST_JOINT_STATIONS:,}; predict one region at a time, or use krige"
+        )
+
+
+def check_chunks(count: int, largest: int) -> None:
+    """Refuse more chunks than a scheduler can hold, or one larger than memory."""
+    if count > MOST_CHUNKS or largest > MOST_VALUES:
+        raise InputError(
+            f"chunks gives {count:,} chunks of up to {largest:,} values, and the limits are "
+            f"{MOST_CHUNKS:,} chunks and {MOST_VALUES:,} values; pass other sizes, such as "
+            "chunks={'time': 16, 'lat': 500, 'lon': 500}, or choose times=[...]"
         )
 
 

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import xarray as xr
-from scipy.spatial import KDTree
 
-from ..stations.errors import InputError, listing, warn
-from ..stations.grids import grid_dims
+from ..stations.errors import InputError, warn
+from ..stations.grids import checked_grid, grid_dims
 from .margins.variation import covariate_values
 from .problem import Problem
+from .requests import warn_if_extrapolating, warn_if_misplaced
 from .targets import Targets, is_grid, site_coords, target_table
 
 _WGS84 = {
@@ -46,10 +46,11 @@ class Summary:
     @classmethod
     def of(cls, quantiles: Any, thresholds: Any) -> "Summary":
         """Check a user's levels and thresholds."""
+        quantiles, thresholds = (() if x is None else x for x in (quantiles, thresholds))
         levels = numbers(quantiles, "quantiles")
-        if np.any((levels < 0) | (levels > 1)):
-            raise InputError(f"quantiles must lie between 0 and 1, got {levels}")
-        return cls(levels, numbers(thresholds, "thresholds"))
+        if np.any((levels <= 0) | (levels >= 1)):
+            raise InputError(f"quantiles must lie between 0 and 1, like 0.95; got {levels}")
+        return cls(pd.unique(levels), pd.unique(numbers(thresholds, "thresholds")))
 
     @property
     def size(self) -> int:
@@ -68,26 +69,41 @@ class Summary:
 
 def checked_targets(problem: Problem, sites: Any) -> Targets:
     """Read a `sites` argument whose every target must have an answer."""
+    network, covariates = problem.network, problem.margins.covariates
     if sites is None:
-        return problem.network.stations
-    targets = problem.network.targets(target_table(sites))
-    covariate_values(targets.table, problem.margins.covariates, problem.network)
+        return network.stations
+    targets = network.targets(target_table(sites))
+    covariate_values(targets.table, covariates, network)
+    for name in covariates:
+        warn_if_extrapolating(network, name, targets.table[name])
     return targets
 
 
-def warn_if_far(problem: Problem, targets: Targets) -> None:
-    """Warn of targets farther from every station than the network is wide."""
-    stations = problem.network.stations.positions
-    gaps, width = (
-        KDTree(stations).query(targets.positions)[0],
-        np.linalg.norm(np.ptp(stations, axis=0)),
-    )
-    if (far := gaps > width).any():
-        warn(
-            f"targets {listing(targets.table.index[far], 3)} lie up to {gaps.max():.4g} "
-            f"{problem.network.frame.unit} from the nearest station, and the network is only "
-            f"{width:.4g} across: the records say little there. Check the coordinates' order and unit"
-        )
+def _review_grid(problem: Problem, grid: xr.Dataset) -> None:
+    """Check a grid without listing its cells."""
+    dims, network = grid_dims(grid), problem.network
+    corners = target_table(grid.isel({dim: [0, -1] for dim in dims}))
+    corners.index = pd.Index([f"corner {k + 1}" for k in range(4)])
+    warn_if_misplaced(network, network.targets(corners))
+    for name in problem.margins.covariates:
+        if name not in corners or corners[name].dtype.kind not in "biuf":
+            raise InputError(
+                f"the margin needs the covariate {name!r}, as a number for each cell of the grid: "
+                f"grid.assign({name}=({dims}, values))"
+            )
+        values = grid[name].values
+        if gaps := np.count_nonzero(~np.isfinite(values)):
+            warn(f"the covariate {name!r} is missing at {gaps:,} cells, which are left NaN")
+        warn_if_extrapolating(network, name, values)
+
+
+def _projection(grid: xr.Dataset, spherical: bool) -> dict[str, Any]:
+    """Give the attributes of a CF grid mapping: the grid's own if it has one."""
+    own = (x.attrs for x in grid.variables.values() if x.ndim == 0)
+    stated = (attrs for attrs in own if {"grid_mapping_name", "crs_wkt"} & set(attrs))
+    # GDAL would trust a GeoTransform over the coordinates of a grid that has since been cut.
+    found = next(stated, _WGS84 if spherical else {})
+    return {name: value for name, value in found.items() if name != "GeoTransform"}
 
 
 class Layout:
@@ -97,26 +113,18 @@ class Layout:
     """
 
     def __init__(self, problem: Problem, sites: Any) -> None:
-        self.problem, self.grid = problem, sites if is_grid(sites) else None
+        self.problem, self.grid = problem, checked_grid(sites) if is_grid(sites) else None
         if self.grid is None:
             self.targets = checked_targets(problem, sites)
             self.coords = site_coords(self.targets.table)
             self.sizes = {"site": len(self.targets)}
-            warn_if_far(problem, self.targets)
+            warn_if_misplaced(problem.network, self.targets)
             return
-        self.sizes = {dim: sites.sizes[dim] for dim in grid_dims(sites)}
-        self.coords = {dim: sites[dim].variable for dim in self.sizes}
-        corners = target_table(sites.isel({dim: [0, -1] for dim in self.sizes}))
-        corners.index = pd.Index([f"corner {k + 1}" for k in range(4)])
-        warn_if_far(problem, problem.network.targets(corners))
-        for name in problem.margins.covariates:
-            if name not in corners:
-                raise InputError(
-                    f"the margin needs the covariate {name!r} on the grid: "
-                    f"grid.assign({name}=({tuple(self.sizes)}, values))"
-                )
-            if gaps := int((~np.isfinite(sites[name])).sum()):
-                warn(f"the covariate {name!r} is missing at {gaps:,} cells, which are left NaN")
+        _review_grid(problem, self.grid)
+        self.sizes = {dim: self.grid.sizes[dim] for dim in grid_dims(self.grid)}
+        self.coords = {dim: self.grid[dim].variable for dim in self.sizes}
+        self.projection = _projection(self.grid, problem.network.frame.spherical)
+        self.grid = self.grid[[*self.sizes, *set(problem.margins.covariates) - set(self.sizes)]]
 
     def filled(
         self, compute: Callable[[Targets], np.ndarray], where: tuple[slice, ...] = ()
@@ -129,23 +137,19 @@ class Layout:
         usable = np.isfinite(table[self.problem.margins.covariates].to_numpy(float)).all(axis=1)
         values = compute(self.problem.network.targets(table[usable]))
         if not usable.all():
-            values, known = (
-                np.full((*values.shape[:2], len(table), values.shape[-1]), np.nan),
-                values,
-            )
+            known = values
+            values = np.full((*known.shape[:2], len(table), known.shape[-1]), np.nan)
             values[:, :, usable] = known
         return values.reshape(*values.shape[:2], *(block.sizes[dim] for dim in self.sizes), -1)
 
     def dataset(self, stacked: Any, summary: Summary, first: Mapping[str, Any]) -> xr.Dataset:
         """Label summaries (k, first dimension, *targets, variable)."""
-        network, dims, split = (
-            self.problem.network,
-            (*first, *self.sizes),
-            2 + len(summary.quantiles),
-        )
-        coords = {**first, **self.coords}
+        network, split = self.problem.network, 2 + len(summary.quantiles)
+        dims, coords = (*first, *self.sizes), {**first, **self.coords}
 
         def labelled(values: Any, text: str, **extra: np.ndarray) -> xr.DataArray:
+            # xarray would compute every chunk behind an empty Dask array just to write it.
+            values = values if values.size else np.empty(values.shape)
             array = network.labelled(values, (*extra, *dims), coords | extra)
             return array.assign_attrs(long_name=f"{text} of {network.data.name or 'the records'}")
 
@@ -161,8 +165,8 @@ class Layout:
             attrs={"Conventions": "CF-1.8", "source": f"geocopula, {self.problem.spec.copula!r}"},
         )
         maps["exceedance"].attrs["units"] = "1"
-        if self.grid is not None and network.frame.spherical:
-            maps.coords["crs"] = xr.DataArray(np.int32(0), attrs=_WGS84)
+        if self.grid is not None and self.projection:
+            maps.coords["crs"] = xr.DataArray(np.int32(0), attrs=self.projection)
             for array in maps.data_vars.values():
                 array.encoding["grid_mapping"] = "crs"
         return maps

@@ -11,7 +11,7 @@ from scipy.spatial.distance import pdist
 from ..stations import timeline
 from ..stations.errors import InputError
 from ..stations.geometry import Frame, Points, site_table
-from ..stations.pairs import Nearest
+from ..stations.pairs import Nearest, spread_sample
 from .targets import Targets
 
 
@@ -54,10 +54,20 @@ class Network:
         return self.data.values.reshape(len(self.times), len(self.sites), -1)
 
     @cached_property
+    def reporting(self) -> np.ndarray:
+        """Where there is a record of any variable: (time, site)."""
+        return ~np.isnan(self.values).all(axis=2)
+
+    @cached_property
+    def width(self) -> float:
+        """The diagonal of the box around the sites."""
+        return float(np.linalg.norm(np.ptp(self.stations.positions, axis=0)))
+
+    @cached_property
     def distance(self) -> float:
         """The median distance between sites."""
         positions = self.stations.positions
-        distances = pdist(positions[np.lexsort(positions.T)[:: -(-len(positions) // 1000)]])
+        distances = pdist(positions[spread_sample(positions, 1000)])
         return float(np.median(distances[distances > 0])) if distances.any() else 1.0
 
     def targets(self, table: pd.DataFrame) -> Targets:
@@ -72,9 +82,11 @@ class Network:
 
     def direction(self) -> float:
         """Find the bearing in [0, 180) along which near sites differ least."""
-        ranks = pd.DataFrame(self.values[..., 0]).stack().rank(pct=True).unstack().to_numpy()
+        values = self.values[self.reporting.sum(axis=1) > 1, :, 0]
+        values = values[:: len(values) // 200 + 1]
+        ranks = pd.Series(values.ravel()).rank(pct=True).to_numpy().reshape(values.shape)
         first, second = Nearest(12).select(self.stations.positions).T
-        gaps = np.ma.masked_invalid(abs(ranks[:200, first] - ranks[:200, second])).mean(axis=0)
+        gaps = np.ma.masked_invalid(abs(ranks[:, first] - ranks[:, second])).mean(axis=0)
         lags = self.points[first].lags(self.points[second])
         keep = ~np.ma.getmaskarray(gaps) & (lags.distance > 0)
         turn, length = 2 * np.arctan2(lags.east, lags.north)[keep], lags.distance[keep]

@@ -1,29 +1,27 @@
 """Predictive draws given the records, made in pieces whose size does not grow with the request."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.spatial import KDTree
 
-from ..fields.base import Field, Records
+from ..fields.base import Field, Records, Sampler
 from ..stations.errors import gathered_reports
 from ..stations.geometry import Points
-from ..stations.neighbours import districts, nearest_of_any
+from .conditioning import MOST_GLOBAL, NEIGHBOURS, Conditioning, eras
 from .draws import some
+from .limits import check_conditioning
 from .problem import Problem
 from .simulation import draw_count
 from .targets import Request, Targets
 from .work import cores, in_threads, one_blas_thread, progress
 
-MOST_GLOBAL = 200
-"""With more stations (times variables) than this, targets are conditioned on nearby ones."""
-
-_NEIGHBOURS = 24
-_DISTRICT = 8
 _PIECE = 2_000_000
 """Values in the arrays of one piece of work."""
+
+_MATRICES = 50_000_000
+"""Values in the stations' correlation matrices, over all the draws that are held at once."""
 
 type Reducer = Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray]
 """(draws (draw, time, target, variable), rows, target indices) -> (k, time, target, variable)."""
@@ -47,15 +45,32 @@ class Predictor:
     seed: int
 
     @cached_property
-    def _stations(self) -> np.ndarray:
-        """The stations that have a record in the rows asked for, or just one if none has."""
-        seen = ~np.isnan(self.problem.network.values[self._with_history(self.rows)])
-        return np.flatnonzero(seen.any(axis=(0, 2))) if seen.any() else np.arange(1)
+    def _picks_neighbours(self) -> bool:
+        return self._field(self.draws, self.rows).picks_neighbours
+
+    def _conditioning(self, rows: np.ndarray) -> Conditioning:
+        """Take the stations that have a record in some rows, or just one if none has."""
+        network = self.problem.network
+        seen = network.reporting[self._with_history(rows)].any(axis=0)
+        stations = np.flatnonzero(seen) if seen.any() else np.arange(1)
+        whole = len(stations) * len(network.variables) <= MOST_GLOBAL or self._picks_neighbours
+        return Conditioning(stations, network.stations.positions[stations], whole)
+
+    @cached_property
+    def _eras(self) -> list[tuple[np.ndarray, Conditioning]]:
+        """The rows asked for, in runs that are conditioned on the same stations."""
+        rows = np.unique(self.rows)
+        if (overall := self._conditioning(rows)).whole:
+            return [(rows, overall)]
+        runs = (rows[run] for run in eras(self.problem.network.reporting[rows]))
+        return [(run, self._conditioning(run)) for run in runs]
 
     def _with_history(self, rows: np.ndarray) -> np.ndarray:
+        """Add the rows that a margin's recursion needs, from a start that no chunking moves."""
         wanted = np.zeros(len(self.problem.network.times), bool)
+        warm_up = self.problem.margins.warm_up
         for row in rows:
-            wanted[max(row - self.problem.margins.warm_up, 0) : row + 1] = True
+            wanted[max(row // warm_up - 1, 0) * warm_up if warm_up else row : row + 1] = True
         return np.flatnonzero(wanted)
 
     def _field(self, draws: dict, rows: np.ndarray) -> Field:
@@ -97,33 +112,36 @@ class Predictor:
         network = self.problem.network
         return Request(targets, network.times[rows], network.steps[rows], self.seed, joint, rows)
 
-    @cached_property
-    def _is_global(self) -> bool:
-        columns = len(self._stations) * len(self.problem.network.variables)
-        return columns <= MOST_GLOBAL or self._field(self.draws, self.rows).picks_neighbours
+    def _jobs(self, targets: Targets, rows: np.ndarray) -> Iterator[tuple[np.ndarray, ...]]:
+        """Give sets of stations, with the indices of the targets and of the rows they serve."""
+        warm_up, order = self.problem.margins.warm_up, np.argsort(rows, kind="stable")
+        per_site = draw_count(self.draws) * len(self.problem.network.variables)
+        for era, conditioning in self._eras:
+            times = order[np.isin(rows[order], era)]
+            if len(times) == 0:
+                continue
+            ends = np.flatnonzero(np.diff(rows[times] // warm_up)) + 1 if warm_up else []
+            for sites, own in conditioning.groups(targets.positions):
+                for run in np.split(times, ends):
+                    size = len(run) if warm_up else _PIECE // (per_site * len(sites))
+                    yield from ((sites, own, part) for part in _pieces(run, size))
 
-    @cached_property
-    def _districts(self) -> tuple[KDTree, np.ndarray, list[np.ndarray]]:
-        """A tree of the stations, each one's district, and the stations that each district uses."""
-        positions = self.problem.network.stations.positions[self._stations]
-        parts, owner = districts(positions, _DISTRICT), np.empty(len(positions), int)
-        for k, part in enumerate(parts):
-            owner[part] = k
-        tree = KDTree(positions)
-        near = tree.query(positions, min(_NEIGHBOURS, len(positions)))[1]
-        return tree, owner, [self._stations[np.unique(near[part])] for part in parts]
+    def _sampler(self, rows: np.ndarray, sites: np.ndarray) -> tuple[Sampler, int]:
+        """Prepare to draw each target from its own law, and say how many to draw at a time."""
+        count, variables = draw_count(self.draws), len(self.problem.network.variables)
+        columns = NEIGHBOURS if self._picks_neighbours else len(sites) * variables
+        batches = _pieces(np.arange(count), _MATRICES // columns**2)
 
-    def _groups(self, targets: Targets) -> list[tuple[np.ndarray, np.ndarray]]:
-        """Pair each set of conditioning stations with the targets that it serves."""
-        if self._is_global:
-            return [(self._stations, np.arange(len(targets)))]
-        tree, owner, stations = self._districts
-        district = owner[tree.query(targets.positions)[1]]
-        order = np.argsort(district, kind="stable")
-        used, starts = np.unique(district[order], return_index=True)
-        return [
-            (stations[k], own) for k, own in zip(used, np.split(order, starts[1:]), strict=True)
-        ]
+        def prepared(key: int) -> Sampler:
+            draws = some(self.draws, batches[key]) if len(batches) > 1 else self.draws
+            return self._field(draws, rows).marginal(self._records(draws, rows, sites, key))
+
+        def in_batches(points: Points) -> np.ndarray:
+            return np.concatenate([prepared(key)(points) for key in range(len(batches))])
+
+        if len(batches) > 1:  # Too many draws to hold; pieces this large repay factoring again.
+            return in_batches, columns // variables
+        return prepared(0), _PIECE // (count * max(len(rows), columns) * variables)
 
     def summaries(
         self,
@@ -135,39 +153,25 @@ class Predictor:
         shown: bool = False,
     ) -> np.ndarray:
         """Reduce each target's own draws to `size` numbers: (size, time, target, variable)."""
-        variables, count, threads = (
-            len(self.problem.network.variables),
-            draw_count(self.draws),
-            threads or cores(),
-        )
-        result = np.empty((size, len(rows), len(targets), variables))
-        jobs = [
-            (sites, own, times)
-            for sites, own in self._groups(targets)
-            for times in _pieces(
-                np.argsort(rows, kind="stable"), _PIECE // (count * len(sites) * variables)
-            )
-        ]
+        result = np.empty((size, len(rows), len(targets), len(self.problem.network.variables)))
+        if len(targets) == 0:
+            return result
+        jobs, threads = list(self._jobs(targets, rows)), threads or cores()
         inner = threads if len(jobs) < 2 * threads else 1
 
-        def run(job: tuple[np.ndarray, np.ndarray, np.ndarray]) -> None:
+        def run(job: tuple[np.ndarray, ...]) -> None:
             sites, own, times = job
             needed = self._with_history(rows[times])
-            field = self._field(self.draws, needed)
-            sample = field.marginal(self._records(self.draws, needed, sites))
+            sample, at_once = self._sampler(needed, sites)
 
             def piece(index: np.ndarray) -> None:
                 request = self._request(targets[index], needed, joint=False)
-                values = self._values(
-                    sample(self._points(request.targets)), self.draws, request, rows[times]
-                )
+                scores = sample(self._points(request.targets))
+                values = self._values(scores, self.draws, request, rows[times])
                 result[:, times[:, None], index] = reduce(values, rows[times], index)
                 advance(len(times) * len(index))
 
-            width = max(
-                len(needed), _NEIGHBOURS if field.picks_neighbours else len(sites) * variables
-            )
-            list(in_threads(piece, _pieces(own, _PIECE // (count * width * variables)), inner))
+            list(in_threads(piece, _pieces(own, at_once), inner))
 
         with (
             one_blas_thread(),
@@ -179,20 +183,15 @@ class Predictor:
 
     def joint(self, targets: Targets, shown: bool = False) -> np.ndarray:
         """Draw all targets together: (draw, time, target, variable)."""
-        network, sites = self.problem.network, self._stations
-        if not self._is_global:
-            sites = sites[
-                nearest_of_any(network.stations.positions[sites], targets.positions, _NEIGHBOURS)
-            ]
-        rows, points, count = (
-            self._with_history(self.rows),
-            self._points(targets),
-            draw_count(self.draws),
-        )
-        columns = len(sites) * len(network.variables)
+        variables, count = len(self.problem.network.variables), draw_count(self.draws)
+        sites = np.unique(np.concatenate([era.near(targets.positions) for _, era in self._eras]))
+        rows, points = self._with_history(self.rows), self._points(targets)
+        columns = len(sites) * variables
+        if not self._picks_neighbours:
+            check_conditioning(columns)
         per_draw = max((columns + min(len(points), 1000)) ** 2, len(rows) * (columns + len(points)))
         parts = _pieces(np.arange(count), min(4 * _PIECE // per_draw, -(-count // 4)))
-        result = np.empty((count, len(self.rows), len(targets), len(network.variables)))
+        result = np.empty((count, len(self.rows), len(targets), variables))
 
         def run(key: int) -> None:
             draws = some(self.draws, parts[key])

@@ -10,9 +10,10 @@ from ..stations import timeline
 from .draws import select_draws, some
 from .lazy import lazy_summaries
 from .limits import check_count, check_draws, check_maps
-from .maps import Layout, Summary, checked_targets, warn_if_far
+from .maps import Layout, Summary, checked_targets
 from .prediction import Predictor
 from .problem import Problem
+from .requests import chosen_rows, generator, warn_if_misplaced, warn_if_unresolved
 from .simulation import replicated, simulated
 from .targets import site_coords, target_count
 from .work import one_blas_thread
@@ -31,7 +32,7 @@ class Predictive:
     def _predictor(
         self, idata: Any, rows: np.ndarray, draws: int, seed: Any
     ) -> tuple[Predictor, int]:
-        rng = np.random.default_rng(seed)
+        rng = generator(seed)
         key = int(rng.integers(2**63))
         drawn, chains = select_draws(self._problem, idata, draws, rng)
         return Predictor(self._problem, drawn, rows, key), chains
@@ -56,7 +57,7 @@ class Predictive:
             A target is a new record at its coordinates, even on top of a station. None means
             the stations themselves: their records are kept and their gaps filled.
         times : optional
-            One or more of the data's times; all by default.
+            One or more of the data's times, or a slice of them; all by default.
         draws : int
             In all. They are spread evenly over the posterior, in its chains if they divide.
         random_seed : int or Generator, optional
@@ -67,11 +68,11 @@ class Predictive:
         DataArray (chain, draw, time, site[, variable])
         """
         network = self._problem.network
-        rows = timeline.locate(network.times, times)
+        rows = chosen_rows(network, times)
         check_count(draws, "draws")
         check_draws(draws * len(rows) * len(network.variables), self._count(sites), "predict")
         targets = checked_targets(self._problem, sites)
-        warn_if_far(self._problem, targets)
+        warn_if_misplaced(network, targets)
         predictor, chains = self._predictor(idata, rows, draws, random_seed)
         values = predictor.joint(targets, progressbar)
         coords = {
@@ -115,13 +116,11 @@ class Predictive:
             (time, lat, lon) or (time, y, x); `variable` comes last.
         """
         network, summary = self._problem.network, Summary.of(quantiles, thresholds)
-        rows = timeline.locate(network.times, times)
+        rows = chosen_rows(network, times)
         check_count(draws, "draws", 2)
-        check_maps(
-            summary.size * len(rows) * len(network.variables),
-            self._count(sites),
-            chunks is not None,
-        )
+        per_target = summary.size * len(rows) * len(network.variables)
+        check_maps(per_target, self._count(sites), lazy=chunks is not None)
+        warn_if_unresolved(self._problem, summary.quantiles, summary.thresholds, draws)
         layout = Layout(self._problem, sites)
         predictor = self._predictor(idata, rows, draws, random_seed)[0]
         if chunks is None:
@@ -151,11 +150,7 @@ class Predictive:
         -------
         DataArray (time, site[, variable])
         """
-        problem, network, rng = (
-            self._problem,
-            self._problem.network,
-            np.random.default_rng(random_seed),
-        )
+        problem, network, rng = self._problem, self._problem.network, generator(random_seed)
         check_count(n, "n")
         check_draws(n * len(network.variables), self._count(sites), "simulate")
         targets, steps = checked_targets(problem, sites), np.arange(n)
@@ -177,7 +172,7 @@ class Predictive:
         -------
         DataArray (draw, time, site[, variable])
         """
-        network, rng = self._problem.network, np.random.default_rng(random_seed)
+        network, rng = self._problem.network, generator(random_seed)
         check_count(draws, "draws")
         check_draws(draws * network.values[:, 0].size, len(network.sites), "replicate")
         drawn = select_draws(self._problem, idata, draws, rng)[0]

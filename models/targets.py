@@ -69,7 +69,10 @@ class Request:
 
 def is_grid(sites: Any) -> bool:
     """Say whether `sites` is a grid, as opposed to a list of places."""
-    return isinstance(sites, xr.Dataset) and "site" not in sites.dims
+    return isinstance(sites, xr.Dataset | xr.DataArray) and "site" not in {
+        *sites.dims,
+        *sites.coords,
+    }
 
 
 def target_count(sites: Any) -> int:
@@ -83,10 +86,15 @@ def target_table(sites: Any) -> pd.DataFrame:
     """List the targets of a table, a grid or some observations."""
     if is_grid(sites):
         return cell_table(sites).rename_axis("site")
+    if isinstance(sites, xr.Dataset) and "site" in sites.dims:
+        sites = site_table(sites.set_coords(list(sites.data_vars))["site"])
     if isinstance(sites, xr.DataArray) and "site" in sites.dims:
-        return site_table(sites)
+        sites = site_table(sites)
     if not isinstance(sites, pd.DataFrame):
-        raise InputError(f"sites must be a DataFrame or a grid(...), got {type(sites).__name__}")
+        raise InputError(
+            "sites must be a grid(...), or a DataFrame with a row for each target and the columns "
+            f"'lon' and 'lat', or 'x' and 'y'; got {type(sites).__name__}"
+        )
     return checked_sites(sites)
 
 

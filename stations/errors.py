@@ -5,11 +5,13 @@ import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from functools import cache
+from importlib.util import find_spec
 from pathlib import Path
 
 _FOLDERS = ("api", "stations", "likelihoods", "fields", "models", "diagnostics")
-_ROOT = Path(__file__).parent.parent
-_OWN_FILES = tuple(f"{_ROOT / folder}{os.sep}" for folder in _FOLDERS)
+_GO_BETWEENS = ("pymc", "pytensor", "contextlib", "functools")
+"""Modules whose frames can lie between a user's call and the code that warns."""
 
 
 class InputError(ValueError):
@@ -20,9 +22,17 @@ class GeocopulaWarning(UserWarning):
     """Something in the data or in a result needs a look before it is trusted."""
 
 
+@cache
+def _not_the_users() -> tuple[str, ...]:
+    own = [f"{Path(__file__).parent.parent / folder}{os.sep}" for folder in _FOLDERS]
+    files = [spec.origin for spec in map(find_spec, _GO_BETWEENS) if spec and spec.origin]
+    # Python 3.12 matches only a prefix that is shorter than the file's name.
+    return (*own, *(file.removesuffix("__init__.py").removesuffix("py") for file in files))
+
+
 def warn(message: str) -> None:
     """Warn at the line of the user's own code."""
-    warnings.warn(message, GeocopulaWarning, stacklevel=2, skip_file_prefixes=_OWN_FILES)
+    warnings.warn(message, GeocopulaWarning, stacklevel=2, skip_file_prefixes=_not_the_users())
 
 
 _reports: ContextVar[list[tuple[str, int, int]] | None] = ContextVar("reports", default=None)

@@ -1,6 +1,6 @@
 """Regular grids of targets."""
 
-from numbers import Integral
+from numbers import Integral, Real
 
 import numpy as np
 import pandas as pd
@@ -8,7 +8,9 @@ import xarray as xr
 
 from .errors import InputError
 from .geometry import Frame, site_table
-from .sites import checked_sites
+from .sites import axis_of, checked_sites
+
+MOST_A_SIDE = 100_000
 
 _AXIS_ATTRS = {
     "lon": {"standard_name": "longitude", "units": "degrees_east", "axis": "X"},
@@ -36,11 +38,15 @@ def grid(data: xr.DataArray | pd.DataFrame, n: int = 100, *, padding: float = 0.
         The cell centres, as coordinates `lon` and `lat` or `x` and `y`. Covariates that a margin
         needs go in as variables: ``grid.assign(elevation=(("lat", "lon"), heights))``.
     """
-    if not isinstance(n, Integral) or n < 2:
-        raise InputError(f"a grid needs a whole number n of at least 2 cells, got {n!r}")
-    if padding < 0:
-        raise InputError(f"padding must not be negative, got {padding}")
-    sites = site_table(data) if isinstance(data, xr.DataArray) else checked_sites(data)
+    if not isinstance(n, Integral) or not 2 <= int(n) <= MOST_A_SIDE:
+        raise InputError(
+            f"a grid needs a whole number n of at least 2 and at most {MOST_A_SIDE:,} cells along "
+            f"its longer side, got {n!r}"
+        )
+    if not isinstance(padding, Real) or not 0 <= float(padding) < np.inf:
+        raise InputError(f"padding must be a number that is not negative, got {padding!r}")
+    listed = isinstance(data, xr.DataArray) and "site" in data.dims
+    sites = checked_sites(site_table(data) if listed else data)  # type: ignore[arg-type]
     frame = Frame.around(sites)
     corners = sites[list(frame.axes)].to_numpy(float, copy=True)
     stretch = np.ones(2)
@@ -65,24 +71,49 @@ def grid(data: xr.DataArray | pd.DataFrame, n: int = 100, *, padding: float = 0.
     return xr.Dataset(coords={name: (name, axes[name], _AXIS_ATTRS[name]) for name in axes})
 
 
-def grid_dims(cells: xr.Dataset) -> tuple[str, str]:
-    """Name a grid's dimensions, north first."""
-    for dims in (("lat", "lon"), ("y", "x")):
-        if set(dims) <= set(cells.dims) & set(cells.coords):
-            return dims
+def grid_dims(cells: xr.Dataset | xr.DataArray) -> tuple[str, str]:
+    """Name a grid's dimensions, north first, in whatever spelling it has them."""
+    spelled = {axis_of(dim): str(dim) for dim in cells.dims if dim in cells.coords}
+    for north, east in (("lat", "lon"), ("y", "x")):
+        if north in spelled and east in spelled:
+            return spelled[north], spelled[east]
     raise InputError(
         f"a grid needs the coordinates lon and lat, or x and y; found {list(cells.dims)}"
     )
 
 
-def cell_table(cells: xr.Dataset) -> pd.DataFrame:
-    """List a grid's cells, row by row, with their covariates."""
+def checked_grid(cells: xr.Dataset | xr.DataArray) -> xr.Dataset:
+    """Validate any raster of targets, and give its axes their standard names and attributes."""
     dims = grid_dims(cells)
-    sizes = {dim: cells.sizes[dim] for dim in dims}
+    if isinstance(cells, xr.DataArray):
+        cells = cells.to_dataset(name=cells.name or "value")
+    single = [dim for dim, size in cells.sizes.items() if size == 1 and dim not in dims]
+    cells = cells.squeeze(single, drop=True)
+    for dim in dims:
+        name, values = str(axis_of(dim)), cells[dim].values
+        limit = {"lat": 90, "lon": 360}.get(name, np.finfo(float).max)
+        if values.dtype.kind not in "iuf" or len(values) == 0:
+            raise InputError(f"the grid's {dim} must be one or more numbers, got {values!r}")
+        if (wrong := ~(np.abs(values.astype(float)) <= limit)).any():
+            raise InputError(
+                f"the grid has {dim} {values[wrong][0]:g}, which is no place; check for gaps, "
+                "for swapped lon and lat, and that projected coordinates are named x and y"
+            )
+        attrs = _AXIS_ATTRS[name] | cells[dim].attrs
+        attrs.pop("bounds", None)  # Maps do not carry the variable that it names.
+        cells = cells.rename({dim: name} if dim != name else {})
+        cells = cells.assign_coords({name: (name, values, attrs)})
+    return cells
+
+
+def cell_table(cells: xr.Dataset | xr.DataArray) -> pd.DataFrame:
+    """List a grid's cells, row by row, with their covariates."""
+    cells = checked_grid(cells)
+    sizes = {dim: cells.sizes[dim] for dim in grid_dims(cells)}
     return pd.DataFrame(
         {
             str(name): variable.set_dims(sizes).values.ravel()
             for name, variable in cells.variables.items()
-            if variable.dims and set(variable.dims) <= set(dims)
+            if variable.dims and set(variable.dims) <= set(sizes)
         }
     )

@@ -2,13 +2,16 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from numbers import Integral
+from numbers import Integral, Real
 
 import numpy as np
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist, pdist
 
 from .errors import InputError
+
+MOST_PAIRS = 50_000_000
+_MOST_FOR_QUANTILE = 5_000
 
 
 class PairRule(ABC):
@@ -17,6 +20,14 @@ class PairRule(ABC):
     @abstractmethod
     def candidates(self, positions: np.ndarray) -> np.ndarray:
         """Give index pairs (pair, 2), in any order and with repeats."""
+
+    def _check_count(self, count: int) -> None:
+        """Refuse, before they are listed, more pairs than memory holds."""
+        if count > MOST_PAIRS:
+            raise InputError(
+                f"pairs={self} gives {count:,} pairs of sites, over the limit of {MOST_PAIRS:,}; "
+                "leave pairs out, or use Nearest(8)"
+            )
 
     def select(self, positions: np.ndarray) -> np.ndarray:
         """Give each chosen pair once, as sorted rows (i, j) with i < j."""
@@ -37,6 +48,11 @@ def spacings(positions: np.ndarray) -> np.ndarray:
     return KDTree(positions).query(positions, k=2)[0][:, 1]
 
 
+def spread_sample(positions: np.ndarray, most: int) -> np.ndarray:
+    """Pick up to `most` sites from all over a network, whatever the order they are listed in."""
+    return np.lexsort(positions.T)[:: -(-len(positions) // most)]
+
+
 def _with_each_site(partners: np.ndarray) -> np.ndarray:
     sites = np.repeat(np.arange(len(partners)), partners.shape[1])
     return np.column_stack([sites, partners.ravel()])
@@ -47,6 +63,7 @@ class AllPairs(PairRule):
     """Every pair."""
 
     def candidates(self, positions: np.ndarray) -> np.ndarray:
+        self._check_count(len(positions) * (len(positions) - 1) // 2)
         return np.column_stack(np.triu_indices(len(positions), 1))
 
     def __str__(self) -> str:
@@ -69,9 +86,9 @@ class Nearest(PairRule):
             raise InputError(f"Nearest needs a whole number k of at least 1, got {self.k!r}")
 
     def candidates(self, positions: np.ndarray) -> np.ndarray:
-        return _with_each_site(
-            KDTree(positions).query(positions, min(self.k + 1, len(positions)))[1]
-        )
+        count = min(self.k + 1, len(positions))
+        self._check_count(len(positions) * (count - 1))
+        return _with_each_site(KDTree(positions).query(positions, count)[1])
 
 
 @dataclass(frozen=True)
@@ -92,14 +109,19 @@ class Within(PairRule):
     def __post_init__(self) -> None:
         if (self.distance is None) == (self.quantile is None):
             raise InputError("Within needs either distance or quantile, and not both")
+        if not isinstance(given := self.distance or self.quantile or 0, Real):
+            raise InputError(f"Within needs a number, got {given!r}")
         if self.quantile is not None and not 0 < self.quantile <= 1:
             raise InputError(f"Within needs a quantile in (0, 1], got {self.quantile}")
         if self.distance is not None and not self.distance > 0:
             raise InputError(f"Within needs a positive distance, got {self.distance}")
 
     def candidates(self, positions: np.ndarray) -> np.ndarray:
-        cutoff = self.distance or float(np.quantile(pdist(positions), self.quantile or 1))
-        return KDTree(positions).query_pairs(cutoff * (1 + 1e-12), output_type="ndarray")
+        some = spread_sample(positions, _MOST_FOR_QUANTILE)
+        cutoff = self.distance or float(np.quantile(pdist(positions[some]), self.quantile or 1))
+        tree, reach = KDTree(positions), cutoff * (1 + 1e-12)
+        self._check_count((tree.count_neighbors(tree, reach) - len(positions)) // 2)
+        return tree.query_pairs(reach, output_type="ndarray")
 
 
 @dataclass(frozen=True)
@@ -110,7 +132,7 @@ class NearAndFar(PairRule):
         if len(positions) <= 20:
             return AllPairs().candidates(positions)
         # Far partners come from a fixed number of sites spread over the network: a linear cost.
-        pool = np.lexsort(positions.T)[:: -(-len(positions) // 256)]
+        pool = spread_sample(positions, 256)
         ranks = (len(pool) * np.array([0.25, 0.55])).astype(int)
         far = pool[np.argsort(cdist(positions, positions[pool]), axis=1)[:, ranks]]
         return np.concatenate([Nearest(7).candidates(positions), _with_each_site(far)])

@@ -53,7 +53,7 @@ def continued(times: np.ndarray, n: int) -> np.ndarray:
     month = times[-1].astype("datetime64[M]")
     months = month + ahead.astype("timedelta64[M]")
     last_day = (months + np.timedelta64(1, "M")).astype("datetime64[ms]") - np.timedelta64(1, "D")
-    into_month = (times - times.astype("datetime64[M]"))[-12:].max()
+    into_month = (times - times.astype("datetime64[M]"))[-12:].max().astype("timedelta64[ms]")
     return np.minimum(
         months.astype("datetime64[ms]") + into_month, last_day + into_month % np.timedelta64(1, "D")
     )
@@ -85,16 +85,31 @@ def label(time: object) -> str:
 
 
 def locate(times: np.ndarray, wanted: object) -> np.ndarray:
-    """Find the rows of the wanted times, one or several; None is all of them."""
+    """Find the rows of the wanted times: one, several, a slice as in pandas, or None for all."""
     if wanted is None:
         return np.arange(len(times))
-    asked = np.atleast_1d(np.asarray(wanted))
+    if isinstance(wanted, slice):
+        return _within(times, wanted)
+    asked = np.asarray(wanted).ravel()
     if asked.size == 0:
         raise InputError("times is empty; leave it out to get every time")
     rows = pd.Index(times).get_indexer([_as_time(time, times) for time in asked])
     if (rows < 0).any():
         raise InputError(
             f"the time {label(asked[rows < 0][0])} is not in the data, "
+            f"which run from {label(times[0])} to {label(times[-1])}"
+        )
+    return rows
+
+
+def _within(times: np.ndarray, span: slice) -> np.ndarray:
+    ends = [None if end is None else _as_time(end, times) for end in (span.start, span.stop)]
+    if is_dated(times) and isinstance(span.stop, str) and len(span.stop) <= len("2024-01-31"):
+        ends[1] = span.stop  # As text, a day, month or year is included to its end.
+    rows = np.arange(len(times))[pd.Index(times).slice_indexer(*ends, span.step)]
+    if len(rows) == 0:
+        raise InputError(
+            f"no time from {span.start} to {span.stop} is in the data, "
             f"which run from {label(times[0])} to {label(times[-1])}"
         )
     return rows

@@ -48,13 +48,28 @@ def test_cells_are_listed_row_by_row_however_a_covariate_is_laid_out():
     assert_array_equal(table[["across", "down"]].T, [table["x"] + table["y"]] * 2)
 
 
+@pytest.mark.parametrize("lon", [(179, -179), (359.5, 1), (-1, 1), (200, 210), (-170, 170, 0)])
+def test_a_grid_is_evenly_spaced_and_can_be_read_back_as_targets(lon):
+    cells = grid(pd.DataFrame({"lon": lon, "lat": np.arange(len(lon))}), 30)
+    assert_allclose(np.diff(cells["lon"], 2), 0, atol=1e-9)
+    assert cell_table(cells)["lon"].abs().max() <= 360
+
+
+def test_a_raster_may_spell_its_axes_out():
+    coords = {"Latitude": [51, 50], "longitude": [4.0]}
+    raster = xr.DataArray([[7], [8]], coords, list(coords), "height")
+    assert grid_dims(raster) == ("Latitude", "longitude")
+    assert cell_table(raster).to_dict("list") == {"lat": [51, 50], "lon": [4, 4], "height": [7, 8]}
+
+
 @pytest.mark.parametrize(
     ("call", "message"),
     [
         (lambda: grid(sites(), 1), "at least 2"),
         (lambda: grid(sites(), 2.5), "whole number"),
         (lambda: grid(sites(), padding=-1), "padding"),
-        (lambda: grid(sites().iloc[[0, 0]]), "different places"),
+        (lambda: grid(sites(), padding=np.nan), "padding"),
+        (lambda: grid(sites().assign(lon=4, lat=50)), "different places"),
         (lambda: grid_dims(xr.Dataset(coords={"row": [1]})), "'row'"),
     ],
 )

@@ -51,6 +51,17 @@ def test_sites_at_one_place_pair_with_each_other():
     assert (0, 1) in chosen(Nearest(1), scattered(5)[[0, 0, 1, 2]])
 
 
+def test_a_quantile_of_very_many_sites_comes_from_a_sample():
+    count = len(Within(quantile=0.001).select(scattered(6000)))
+    assert count == pytest.approx(0.001 * 6000 * 5999 / 2, rel=0.08)
+
+
+def test_one_site_has_no_pairs_and_few_sites_have_all():
+    assert chosen(Nearest(9), scattered(3)) == [(0, 1), (0, 2), (1, 2)]
+    with pytest.raises(InputError, match="two or more"):
+        Nearest(1).select(scattered(1))
+
+
 def test_no_pair_within_the_cut_off():
     with pytest.raises(InputError, match="distance=4.*the closest two are 5 apart"):
         Within(distance=4).select(np.array([[0.0, 0, 0], [3, 4, 0]]))
@@ -65,6 +76,7 @@ def test_no_pair_within_the_cut_off():
         lambda: Within(distance=1, quantile=0.5),
         lambda: Within(quantile=50),
         lambda: Within(distance=math.nan),
+        lambda: Within(distance="50 km"),
         lambda: pair_rule("nearest"),
     ],
 )

@@ -22,10 +22,34 @@ def test_steps_of_numbers():
     assert steps(np.array([7])).tolist() == [0]
 
 
-@pytest.mark.parametrize("step", ["h", "D", "28D", "MS", "YS"])
+@pytest.mark.parametrize("step", ["10min", "h", "D", "W", "28D", "MS", "ME", "QE", "YS", "YE"])
 def test_a_record_is_continued_at_its_step(step):
     times = pd.date_range("2000", periods=40, freq=step).to_numpy()
     assert_array_equal(continued(times[:30], 10), times[30:])
+
+
+@pytest.mark.parametrize(
+    ("times", "following"),
+    [
+        (["2023-11-15 09:00", "2023-12-15 09:00"], ["2024-01-15 09:00", "2024-02-15 09:00"]),
+        (["2022-12-31", "2023-01-31", "2023-02-28"], ["2023-03-31", "2023-04-30"]),
+        (["2024-01-01", "2024-01-02", "2024-01-03", "2024-02-28"], ["2024-02-29", "2024-03-01"]),
+        (["2260-01-01", "2261-01-01"], ["2262-01-01", "2263-01-01"]),
+        (["2024-06-01"], ["2024-06-01", "2024-06-01"]),
+    ],
+)
+def test_months_gaps_far_years_and_a_snapshot_are_continued(times, following):
+    found = continued(np.array(times, "datetime64[ns]"), 2)
+    assert_array_equal(found.astype("datetime64[s]"), np.array(following, "datetime64[s]"))
+
+
+def test_a_slice_includes_both_its_ends():
+    hours = pd.date_range("2024-02-28", periods=72, freq="h").to_numpy()
+    assert_array_equal(locate(hours, slice("2024-02-29", "2024-02")), np.arange(24, 48))
+    assert_array_equal(locate(hours, slice(None, "2024-02-28 04:00", 2)), [0, 2, 4])
+    assert_array_equal(locate(np.array([1990, 1992, 1994]), slice(1991, 1994)), [1, 2])
+    with pytest.raises(InputError, match="no time from 2025 to None"):
+        locate(hours, slice("2025", None))
 
 
 def test_years_are_continued():
