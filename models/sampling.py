@@ -41,25 +41,38 @@ def fit(model: Any, posterior: Posterior, method: str, options: dict[str, Any]) 
     return idata
 
 
+def _check_back_end(options: dict[str, Any]) -> None:
+    asked = (options.get("compile_kwargs") or {}) | options
+    usable = {"nuts_sampler": ("nutpie", "pymc"), "backend": ("numba", "c")}
+    wrong = [name for name, fine in usable.items() if asked.get(name) not in (None, *fine)]
+    wrong += ["mode"] * (asked.get("mode") in ("JAX", "PYTORCH", "MLX"))
+    if wrong:
+        raise InputError(
+            f"{wrong[0]}={asked[wrong[0]]!r} cannot run geocopula's Numba kernels; "
+            "leave it out, or use nuts_sampler='nutpie' or 'pymc' with backend='numba'"
+        )
+
+
 def _nuts(model: Any, posterior: Posterior, options: dict[str, Any]) -> xr.DataTree:
-    for name, usable in (("nuts_sampler", ("nutpie", "pymc")), ("backend", ("numba", "c"))):
-        if options.get(name) not in (None, *usable):
-            raise InputError(
-                f"{name}={options[name]!r} cannot run geocopula's Numba kernels; use {usable[0]!r}"
-            )
+    _check_back_end(options)
+    problem = posterior.problem
     defaults = {"chains": 4, "cores": min(cores(), options.get("chains") or 4), "tune": 400}
-    chosen = defaults | {"initvals": _initial_values(posterior)} | options
+    defaults |= {"target_accept": 0.9, "initvals": _initial_values(posterior)}
+    defaults |= problem.copula._sampling()
+    # Until the first adaptation trajectories are long, and a cap on their depth saves that work.
+    nuts = {"adaptation": "diag"} if problem.latents else {"adaptation": "low_rank", "maxdepth": 7}
+    nuts |= defaults.pop("nuts", {}) | options.get("nuts", {})
+    if "step" in options or "target_accept" in nuts:
+        del defaults["target_accept"]
+    chosen = defaults | options
     if (
         options.get("nuts_sampler") != "pymc"
         and options.get("backend") != "c"
         and "step" not in options
     ):
         # The posterior lies along ridges, and jitter would throw the chains off them.
-        adaptation = "diag" if posterior.problem.latents else "low_rank"
-        chosen["nuts"] = {"adaptation": adaptation} | options.get("nuts", {})
-        chosen["compile_kwargs"] = {"jitter_rvs": set()} | options.get("compile_kwargs", {})
-    if "step" not in options and "target_accept" not in options.get("nuts", {}):
-        chosen.setdefault("target_accept", 0.9)
+        compile_kwargs = {"jitter_rvs": set()} | (options.get("compile_kwargs") or {})
+        chosen |= {"nuts": nuts, "compile_kwargs": compile_kwargs}
     return pm.sample(model=model, **chosen)
 
 

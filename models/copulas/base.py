@@ -59,6 +59,10 @@ class Copula(Component):
         """List the latent variables that the full likelihood needs sampled."""
         return []
 
+    def _sampling(self) -> dict[str, Any]:
+        """Give this family's own defaults for `pm.sample`."""
+        return {}
+
     def _measures(self, lags: Lags) -> PairMeasures:
         return PairMeasures(self._pair(lags))
 

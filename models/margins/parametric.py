@@ -31,8 +31,15 @@ def fit_law(law: Law, roles: list[Role], series: Series, dry: np.ndarray) -> Fit
         censored = values <= thresholds
         values = np.where(censored, thresholds, values)
     effects = [Effect(role, series) for role in roles]
-    stage = FirstStage(law, effects, values, censored)
+    usable = ~_stuck(np.where(censored | dry, np.nan, values))
+    stage = FirstStage(law, effects, np.where(usable, values, np.nan), censored & usable)
     return _Parametric(law, effects, stage, values, censored | dry)
+
+
+def _stuck(exact: np.ndarray) -> np.ndarray:
+    """Mark the sites whose exact records are one repeated value: their own scale would be 0."""
+    stuck = (np.fmax.reduce(exact) == np.fmin.reduce(exact)) & (np.isfinite(exact).sum(axis=0) > 2)
+    return stuck & ~stuck.all()
 
 
 @dataclass(frozen=True)
