@@ -1,5 +1,6 @@
 """All pairs of series in a set of observations, and the tidy tables made from them."""
 
+import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
@@ -182,8 +183,12 @@ def over_lags(
     if (lags % 1).any():
         raise InputError(f"lags count whole time steps; got {listing(lags[lags % 1 > 0])}")
     tables = []
-    for lag in lags.astype(int):
-        table = estimator(Pairing(data, max_distance, lag=lag))
-        table.insert(table.columns.get_loc("bearing") + 1, "lag", lag)
-        tables.append(table)
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        for lag in lags.astype(int):
+            table = estimator(Pairing(data, max_distance, lag=lag))
+            table.insert(table.columns.get_loc("bearing") + 1, "lag", lag)
+            tables.append(table)
+    # Every lag meets the same ties.
+    for message in dict.fromkeys(str(warning.message) for warning in caught):
+        warn(message)
     return pd.concat(tables, ignore_index=True)

@@ -84,7 +84,7 @@ def reliability(
         _, classes, counts = np.unique(classes, return_inverse=True, return_counts=True)
         x, y = (np.bincount(classes, values) / counts for values in (predicted, happened))
         ax.plot(x, y, color=style["color"], linewidth=1)
-        label = canvas.with_units(f"Above {threshold:g}", observed) + f": {happened.sum():,} times"
+        label = f"Above {canvas.amount(threshold, observed)}: {happened.sum():,} times"
         ax.scatter(x, y, s=6 + 18 * np.log10(counts), zorder=3, label=label, **style)
     ax.set(xlabel="Predicted chance", ylabel="Observed frequency", aspect="equal")
     canvas.legend(ax)

@@ -52,10 +52,18 @@ def distance_unit(data: xr.DataArray) -> str:
     return Frame.around(site_table(data)).unit
 
 
+def _units(values: xr.DataArray) -> str:
+    return values["units"].item() if "units" in values.coords else values.attrs.get("units", "")
+
+
 def with_units(label: str, values: xr.DataArray) -> str:
     """Add the units of one variable's values to a label, where they are known."""
-    units = values["units"].item() if "units" in values.coords else values.attrs.get("units")
-    return plain(f"{label} ({units})" if units else label)
+    return plain(f"{label} ({_units(values)})" if _units(values) else label)
+
+
+def amount(value: float, values: xr.DataArray) -> str:
+    """Write a number in the units of one variable's values."""
+    return plain(f"{value:g} {_units(values) or ''}".strip())
 
 
 def one_variable(values: xr.DataArray, variable: str | None) -> xr.DataArray:

@@ -36,7 +36,7 @@ def decision_criterion(curve: pd.DataFrame, idata: Any = None, *, ax: Axes | Non
     label = f"Minimum at {weight:g}, which tends to be too low"
     ax.plot(weight, lowest, "o", color=canvas.BLUE, label=label)
     if idata is not None:
-        counts, edges = np.histogram(np.ravel(idata.posterior["mixing"]), 100, (0, 1))
+        counts, edges = np.histogram(np.ravel(idata.posterior["mixing"]), 20)
         ax.stairs(
             0.4 * counts / counts.max(),
             edges,

@@ -9,10 +9,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import MaxNLocator, NullLocator
 from numpy.typing import ArrayLike
 
 from ... import diagnostics
+from ...models.margins import Reflected
 from ...stations.errors import GeocopulaWarning, InputError, warn
 from ...stations.observations import checked_observations
 from .. import arguments
@@ -22,6 +23,7 @@ from ..simulated import alike
 from . import canvas
 
 _MOST_DOTS = 5000
+_MOST_TICKS = 7
 
 
 class _Measure(NamedTuple):
@@ -71,7 +73,13 @@ def _replicated(
 
 
 def _own_curve(
-    model: Any, idata: Any, measure: str, curve: pd.DataFrame, against: str, draws: int
+    model: Any,
+    idata: Any,
+    measure: str,
+    curve: pd.DataFrame,
+    against: str,
+    draws: int,
+    farthest: float,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Give positions, and the draws (draw, position) of the copula's own value there."""
     if measure == "pickands" and against == "weight":
@@ -87,12 +95,14 @@ def _own_curve(
     if against == "level":
         distance, levels = np.array([curve["distance"].mean()]), curve["level"].to_numpy()
         return levels, np.hstack([own(distance, level=level).values for level in levels])
-    distance = np.linspace(0.1, 1, 40) ** 2 * curve["distance"].max()
+    distance = np.linspace(0.1, 1, 40) ** 2 * farthest
     level = curve["level"].iloc[0] if "level" in curve else None
     return distance, own(distance, level=level).values
 
 
-def _report_unlike_copula(data: xr.DataArray, measure: str) -> None:
+def _check_like_copula(data: xr.DataArray, measure: str, model: Any) -> None:
+    if isinstance(model.margin, Reflected) and measure not in ("kendall_tau", "spearman_rho"):
+        raise InputError("a Reflected margin swaps the copula's tails; use band='predictive'")
     if measure in ("kendall_tau", "spearman_rho", "gev_extremal_coefficient"):
         measured = Pairing(data).measure(lambda ranks: ranks.count)
         if measured.dry_level.any():
@@ -106,8 +116,9 @@ def _draw_band(ax: Axes, x: ArrayLike, quantiles: np.ndarray, colour: Any, label
 
 
 def _apart(distance: float, unit: str) -> str:
-    rounded = f"{float(f'{distance:.2g}'):g}" + (" km" if unit == "km" else "")
-    return f"about {rounded} apart" if distance else "same place"
+    rounded = f"{float(f'{distance:.2g}'):g}"
+    words = f"about {rounded} km apart" if unit == "km" else f"distance about {rounded}"
+    return words if distance else "same place"
 
 
 def _name(curve: pd.DataFrame, keys: list[str], unit: str) -> str:
@@ -195,6 +206,9 @@ def dependence(
         raise InputError(f"no pair within the bins has an estimate of {measure}")
     along = "bin" if by_distance else against
     keys = [key for key in (*KEYS, "bin") if key in binned and key != along]
+    # What all curves share belongs on the axis, not in the legend.
+    shared = [key for key in keys if key in _AXIS_LABELS and binned[key].nunique() == 1]
+    named = [key for key in keys if key not in shared]
     curves, unit = _split(binned, keys), canvas.distance_unit(data)
 
     bands = {}
@@ -206,9 +220,10 @@ def dependence(
             quantiles = rows.groupby(along)["estimate"].quantile(levels).unstack()
             bands[key] = curves[key][against], quantiles.reindex(curves[key][along]).to_numpy().T
     elif model is not None:
-        _report_unlike_copula(data, measure)
+        _check_like_copula(data, measure, model)
+        farthest = table["distance"].max()
         for key, curve in curves.items():
-            x, values = _own_curve(model, idata, measure, curve, against, draws)
+            x, values = _own_curve(model, idata, measure, curve, against, draws, farthest)
             bands[key] = x, np.quantile(values, levels, axis=0)
 
     ax = canvas.axes(ax)
@@ -220,15 +235,30 @@ def dependence(
         alone = len(curves) == 1
         if key in bands:
             colour = canvas.VERMILION if alone else style["color"]
-            _draw_band(ax, *bands[key], colour, f"Model, {prob:.0%} {band} band")
-        _draw_means(ax, curve, against, _name(curve, keys, unit), style, joined=not bands)
+            subject = "Model's limit" if measure == "eta" and not predictive else "Model"
+            _draw_band(ax, *bands[key], colour, f"{subject}, {prob:.0%} {band} band")
+        _draw_means(ax, curve, against, _name(curve, named, unit), style, joined=not bands)
     if about.independence is not None:
         ax.axhline(about.independence, color=canvas.GREY, ls=":", lw=1, label="Independence")
-    ax.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10], integer=against == "lag"))
-    tail = f", {options['tail']} tail" if "tail" in options else ""
-    ax.set(xlabel=_AXIS_LABELS.get(against, f"Distance ({unit})"), ylabel=about.label + tail)
+    notes = [f"{options['tail']} tail"] if "tail" in options else []
+    notes += [f"{key} {binned[key].iloc[0]:g}" for key in shared]
+    ax.set_ylabel(", ".join([about.label, *notes]))
+    _label_horizontal(ax, against, binned[against], unit)
     canvas.legend(ax)
     return ax
+
+
+def _label_horizontal(ax: Axes, against: str, positions: pd.Series, unit: str) -> None:
+    ax.set_xlabel(_AXIS_LABELS.get(against, f"Distance ({unit})"))
+    if against != "level":
+        ax.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10], integer=against == "lag"))
+        return
+    # The levels that matter most crowd against 1.
+    ax.set_xscale("logit")
+    levels = np.unique(positions)
+    shown = levels[:: -(-len(levels) // _MOST_TICKS)]
+    ax.set_xticks(shown, [f"{level:.4g}" for level in shown])
+    ax.xaxis.set_minor_locator(NullLocator())
 
 
 def _draw_pairs(ax: Axes, table: pd.DataFrame, keys: list[str], order: list[Hashable]) -> None:

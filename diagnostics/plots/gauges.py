@@ -70,7 +70,7 @@ class Gauges:
 
     def readings(self, layer: xr.DataArray) -> np.ndarray | None:
         """Give the records on the layer's own scale, if they have a place on it."""
-        if self.values is None or layer.name == "sd":
+        if self.values is None or layer.name in ("sd", "conditional_exceedance"):
             return None
         if layer.name == "exceedance" and "threshold" in layer.coords:
             return (self.values > layer["threshold"].item()).astype(float)
@@ -121,12 +121,14 @@ class Gauges:
                 )
 
 
-def add_key(ax: Axes) -> None:
+def add_key(ax: Axes, *, filled: bool = True) -> None:
     """Explain the stations' markers, at a size that can be read however many there are."""
     drawn = ax.get_legend_handles_labels()[1]
+    dot = {"marker": "o", "color": canvas.INK}
+    markers = _MARKERS if filled else _MARKERS | {"Station": dot, "Wet gauge": dot}
     handles = [
         Line2D([], [], ls="none", ms=5.5, mec=canvas.INK, mew=0.7, label=label, **style)
-        for label, style in _MARKERS.items()
+        for label, style in markers.items()
         if label in drawn
     ]
     look = {"fontsize": "small", "framealpha": 0.85, "edgecolor": "none", "handletextpad": 0.1}

@@ -14,30 +14,35 @@ from . import canvas, painting
 from .gauges import Gauges, add_key
 from .layers import axis_names, select_layer
 
-_LABELS = {"mean": "Mean", "sd": "Standard deviation"}
+_LABELS = {
+    "mean": "Mean",
+    "sd": "Standard deviation",
+    "conditional_exceedance": "Chance of exceeding too",
+}
 
 
-def _label(layer: xr.DataArray) -> str:
+def _label(layer: xr.DataArray, maps: xr.Dataset | xr.DataArray) -> str:
     if layer.name == "exceedance" and "threshold" in layer.coords:
-        return f"Chance of more than {layer['threshold'].item():g}"
+        threshold = canvas.amount(layer["threshold"].item(), _units_of(layer, maps))
+        return f"Chance of more than {threshold}"
     label = _LABELS.get(str(layer.name), str(layer.name or "Value"))
     if layer.name == "quantiles" and "quantile" in layer.coords:
         label = f"{100 * layer['quantile'].item():g}% quantile"
-    if "period" in layer.coords:
-        label += f" of the return level for period {layer['period'].item():g}"
-    return label
+    return canvas.with_units(label, layer)
 
 
-def _units_of(layer: xr.DataArray, maps: xr.Dataset | xr.DataArray) -> xr.DataArray:
+def _units_of(chance: xr.DataArray, maps: xr.Dataset | xr.DataArray) -> xr.DataArray:
     """A chance has no units, but its threshold has those of the mean."""
-    if layer.name != "exceedance" or "units" in layer.coords:
-        return layer
+    if "units" in chance.coords:
+        return chance
     return maps["mean"] if "mean" in getattr(maps, "data_vars", ()) else xr.DataArray(0)
 
 
 def _heading(layer: xr.DataArray) -> str:
-    """Name the layer's variable and time, without seconds that say nothing."""
-    parts = (layer[dim].values[()] for dim in ("variable", "time") if dim in layer.coords)
+    """Name the layer's variable, and its period or its time without seconds that say nothing."""
+    parts = [layer[dim].values[()] for dim in ("variable", "time") if dim in layer.coords]
+    if "period" in layer.coords:
+        parts.append(f"{layer['period'].item():g}-year return level")
     text = canvas.plain(", ".join(map(timeline.label, parts)))
     return text.removesuffix(":00") if text.count(":") == 2 else text
 
@@ -87,12 +92,11 @@ def field_map(
         width, height = _map_size(layer, 6)
         size = (width + 1.9, height + 1)
         ax = plt.figure(figsize=size).add_axes(_box(size, 0.85, 0.55, width, height))
-    label = canvas.with_units(_label(layer), _units_of(layer, maps))
-    painting.colour_bar(ax, painting.paint(ax, layer, scale), layer, label)
+    painting.colour_bar(ax, painting.paint(ax, layer, scale), layer, _label(layer, maps))
     ax.set_title(_heading(layer), loc="left")
     if gauges:
         gauges.draw(ax, layer, scale)
-        add_key(ax)
+        add_key(ax, filled=gauges.readings(layer) is not None)
     return ax
 
 

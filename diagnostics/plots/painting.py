@@ -26,6 +26,8 @@ _COLOURS = {
         "chance", ["#FAFAFC", "#C6D6EA", "#8C96C6", "#7F4FA5", "#3F0A5C"]
     ),
 }
+_CHANCES = ("exceedance", "conditional_exceedance")
+_MOST_RIMS = 500
 
 
 def _stretch(layer: xr.DataArray) -> float:
@@ -44,8 +46,8 @@ def shape(layer: xr.DataArray) -> float:
 def colours(layer: xr.DataArray, gauges: Gauges | None, *, rain: bool) -> dict[str, Any]:
     """Choose one colour scale for the layer and the stations' records."""
     name = str(layer.name)
-    if name == "exceedance":
-        return {"cmap": _COLOURS[name], "norm": Normalize(0, 1)}
+    if name in _CHANCES:
+        return {"cmap": _COLOURS["exceedance"], "norm": Normalize(0, 1)}
     readings = gauges.readings(layer) if gauges else None
     values = np.append(layer.values, [] if readings is None else readings)
     low, high = values[np.isfinite(values)].min(), values[np.isfinite(values)].max()
@@ -83,7 +85,9 @@ def paint(
     east, north = axis_names(layer)
     _frame(ax, layer)
     if layer.ndim == 1:
-        return ax.scatter(layer[east], layer[north], 30, layer.values, marker="s", **scale)
+        # A rim keeps the palest squares visible, but would drown those of a dense layer.
+        rim = {"edgecolors": canvas.GREY, "linewidths": 0.4 * (layer.size <= _MOST_RIMS)}
+        return ax.scatter(layer[east], layer[north], 30, layer.values, marker="s", **rim, **scale)
     mesh = ax.pcolormesh(
         *(layer[east].values, layer[north].values, layer.transpose(north, east).values),
         shading="gouraud" if smooth else "nearest",
@@ -112,7 +116,7 @@ def colour_bar(ax: Axes, painted: ScalarMappable, layer: xr.DataArray, label: st
     place = blended_transform_factory(inches, ax.transAxes)
     bar = ax.figure.colorbar(painted, cax=ax.inset_axes((0.08, 0, 0.12, 1), transform=place))
     bar.set_label(label, color=canvas.INK, fontsize="small")
-    if layer.name == "exceedance":
+    if layer.name in _CHANCES:
         bar.formatter = PercentFormatter(1)
     elif isinstance(painted.norm, PowerNorm) and painted.norm.vmin == 0 and painted.norm.vmax:
         amounts = round_amounts(painted.norm.vmax)

@@ -181,6 +181,10 @@ def margin_quantiles(
     ax.plot(median, median, color=canvas.VERMILION, linewidth=1.2)
     where = "all sites" if sites is None else listing(data["site"].values, most=3)
     ax.plot(median, observed, "o", ms=3.5, color=canvas.BLUE, label=canvas.plain(f"Data, {where}"))
+    # A heavy tail's band would flatten the records, so it may run off the top.
+    bottom, top = min(observed[0], median[0]), max(observed[-1], median[-1])
+    if high[-1] > (limit := top + 0.3 * (top - bottom)):
+        ax.set_ylim(min(bottom, low[0]) - 0.05 * (top - bottom), limit)
     ax.set_xlabel(canvas.with_units("Model's quantile", data))
     ax.set_ylabel(canvas.with_units("Observed quantile", data))
     canvas.legend(ax)

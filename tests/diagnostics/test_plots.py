@@ -5,7 +5,9 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from scipy.special import ndtr
 
+import geocopula as gc
 from geocopula import diagnostics
 from geocopula.diagnostics import plots
 from geocopula.stations.errors import GeocopulaWarning, InputError
@@ -82,6 +84,50 @@ def test_posterior_bands_are_the_models_own_curves(data):
     assert "off the copula's own curve" in str(caught[-1].message)
 
 
+@pytest.fixture(scope="module")
+def storms():
+    copula = gc.BrownResnick(3, 1)
+    uniform = copula.simulate(pd.DataFrame({"x": [0.0, 1, 3, 7], "y": [0.0, 2, 0, 1]}), 500, 0)
+    return gc.Model(-np.log(-np.log(uniform)), copula, gc.margins.GEV(0, 1, 0))
+
+
+@pytest.mark.parametrize("measure", ["chi", "chi_bar"])
+def test_a_real_models_band_holds_its_own_records_and_not_their_inverse(storms, measure):
+    ask = {"against": "level", "levels": [0.8, 0.9], "bins": 1, "draws": 20, "prob": 0.99}
+    for sign, expected in ((1, 1), (-1, 0)):
+        ax = plots.dependence(sign * storms.data, measure, model=storms, random_seed=0, **ask)
+        assert share_in_band(ax, "distance about") == expected
+
+
+def test_a_real_models_curve_reaches_the_farthest_pair(storms):
+    own = {"model": storms, "band": "posterior", "draws": 2}
+    ax = plots.dependence(storms.data, "chi", levels=0.9, **own)
+    x, y = ax.lines[0].get_data()
+    np.testing.assert_allclose(y, 2 - 2 * ndtr(np.sqrt(x / 6)))
+    assert x[-1] == pytest.approx(np.hypot(7, 1)) and ax.get_ylabel() == "χ(u), level 0.9"
+    assert labelled(plots.dependence(storms.data, "eta", **own), "Model's limit")
+    own["model"] = gc.Model(storms.data, storms.copula, gc.margins.Reflected())
+    with pytest.raises(InputError, match="swaps the copula's tails"):
+        plots.dependence(storms.data, "chi", **own)
+
+
+def test_a_real_models_maps_say_what_they_show(storms):
+    grid = gc.grid(storms.data, 6)
+    levels = storms.return_levels(None, grid, 50, draws=2)
+    ax = plots.field_map(levels, stations=storms.data)
+    assert ax.get_title("left") == "50-year return level"
+    np.testing.assert_allclose(ax.collections[0].get_array(), -np.log(-np.log(0.98)))
+    chance = storms.conditional_exceedance(None, "0", grid, level=0.9, draws=1).mean("draw")
+    norm = plots.field_map(chance).collections[0].norm
+    assert (norm.vmin, norm.vmax) == (0, 1)
+
+
+def test_ties_are_reported_once_for_all_lags(data):
+    with pytest.warns(GeocopulaWarning, match="tied") as caught:
+        diagnostics.kendall_tau(data.copy(data=as_rain(data.values, 0.7)), lags=range(3))
+    assert len(caught) == 1
+
+
 def test_each_block_of_variables_is_a_curve_and_names_stay_text(data):
     parts = [data, data.copy(data=gumbel(1.5, 600, 5))]
     both = (
@@ -99,7 +145,8 @@ def test_criterion_marks_its_minimum_beside_the_posterior():
     idata = SimpleNamespace(posterior=xr.Dataset({"mixing": ("draw", [0.605] * 9)}))
     ax = plots.decision_criterion(curve, idata)
     assert labelled(ax, "Minimum").get_xydata().tolist() == [[0.3, 1]]
-    assert labelled(ax, "Posterior").get_data().values.argmax() == 60
+    heights, edges, _ = labelled(ax, "Posterior").get_data()
+    assert edges[heights.argmax()] == pytest.approx(0.605, abs=0.05)
     with pytest.raises(InputError, match="no 'mixing'"):
         plots.decision_criterion(curve, SimpleNamespace(posterior=xr.Dataset()))
 
@@ -168,9 +215,9 @@ def test_map_layers_are_named(rain):
     maps = rain[0].isel(time=0)
     periods = rain[0].rename(time="period").assign_coords(period=[10, 100])
     for ax, label in [
-        (plots.field_map(maps, "exceedance", threshold=5), "Chance of more than 5 (mm)"),
+        (plots.field_map(maps, "exceedance", threshold=5), "Chance of more than 5 mm"),
         (plots.field_map(maps, "quantiles", quantile=0.95), "95% quantile (mm)"),
-        (plots.field_map(periods, period=100, stations=rain[1]), "period 100 (mm)"),
+        (plots.field_map(periods, period=100, stations=rain[1]), "Mean (mm)"),
         (plots.field_map(rain[1].rename(HOSTILE), time="2020-01-01"), r"\$\oops\$"),
     ]:
         ax.figure.canvas.draw()

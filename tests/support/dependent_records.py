@@ -57,7 +57,7 @@ class GaussianLine:
     """The verbs of a model that the plots use, for `gaussian` records on a line."""
 
     def __init__(self, data, rho):
-        self.data, self.rho = data, rho
+        self.data, self.rho, self.margin = data, rho, None
 
     def replicate(self, idata, draws=50, random_seed=None):
         times = self.data.sizes["time"]
