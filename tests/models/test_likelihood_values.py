@@ -134,6 +134,7 @@ def test_sampled_margins_add_their_density():
     assert all(at(loc + a, scale + b) < found.loglik for a, b in product((-0.05, 0.05), repeat=2))
 
 
+@pytest.mark.filterwarnings("ignore:x and y look like degrees")
 @settings(max_examples=6)
 @given(st.permutations(range(4)), st.floats(0.01, 1000), st.floats(-1e5, 1e5))
 def test_order_unit_and_origin_of_the_sites_do_not_matter(order, unit, origin):

@@ -1,0 +1,116 @@
+"""Cross-validation and the ranking of models."""
+
+import arviz as az
+import numpy as np
+import pytest
+from hypothesis import given, strategies as st
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import stats
+
+import geocopula as gc
+from geocopula import margins
+from geocopula.diagnostics.scores import crps
+from support.fields import (
+    exponential_correlation,
+    gaussian_records,
+    observed,
+    quick_fit,
+    square_sites,
+)
+
+SITES = square_sites(8)
+VALUES = gaussian_records(SITES, 200)
+KNOWN = gc.Gaussian(gc.PoweredExponential(0.5, 0.1, 1))
+FREE = gc.PoweredExponential(None, 0.1, 1)
+
+
+@given(st.lists(st.floats(-100, 100), min_size=1, max_size=12), st.floats(-100, 100))
+def test_crps_is_the_integral_of_the_squared_error_of_the_cdf(draws, record):
+    knots = np.sort([*draws, record])
+    error = np.mean(np.array(draws)[:, None] <= knots[:-1], axis=0) - (record <= knots[:-1])
+    assert_allclose(crps(np.array(draws), record), error**2 @ np.diff(knots), atol=1e-9)
+
+
+def test_scores_are_those_of_leave_one_out_kriging():
+    model = gc.Model(observed(VALUES, SITES), KNOWN, margins.Normal(0, 1))
+    scores = gc.cross_validate(model, None, folds="loo", thresholds=[1], draws=400)
+    precision = np.linalg.inv(exponential_correlation(SITES, 0.5, 0.1))
+    sd = precision.diagonal() ** -0.5
+    z = VALUES @ precision * sd
+    exact = sd * (z * (2 * stats.norm.cdf(z) - 1) + 2 * stats.norm.pdf(z) - np.pi**-0.5)
+    assert_allclose(scores["mean"], VALUES - z * sd, atol=1e-6)
+    assert_allclose(scores["crps"], exact, atol=0.01)
+    assert_allclose(scores["pit"], stats.norm.cdf(z), atol=0.01)
+    brier = (stats.norm.sf(1, VALUES - z * sd, sd) - (VALUES > 1)) ** 2
+    (row,) = gc.diagnostics.score_summary(scores).to_dict("records")
+    expected = np.sqrt(np.mean((z * sd) ** 2)), np.mean(abs(z) < 1.645), brier.mean()
+    assert_allclose([row["rmse"], row["coverage"], row["brier_1"]], expected, atol=0.005)
+
+
+@pytest.mark.parametrize(
+    ("margin", "refit"),
+    [
+        (margins.Ranks(pooled=True), False),
+        (margins.Normal(), False),
+        (margins.Normal(gc.Trend(), 1), True),
+    ],
+)
+def test_held_out_records_reach_neither_margins_nor_conditioning(margin, refit):
+    means = []
+    for shift in (0, 1):
+        model = gc.Model(observed(VALUES + shift * (SITES.index == "s2"), SITES), KNOWN, margin)
+        means.append(gc.cross_validate(model, None, folds=[["s2"]], refit=refit, draws=20)["mean"])
+    assert_allclose(*means, atol=1e-6)
+
+
+def test_reused_margin_draws_are_moved_to_the_folds_own_mode():
+    means = []
+    for shift in (0, 3):
+        data = observed(VALUES + shift * (SITES.index == "s2"), SITES)
+        model = gc.Model(data, KNOWN, margins.Normal(gc.Trend(), 1))
+        means.append(gc.cross_validate(model, quick_fit(model), folds=[["s2"]])["mean"])
+    assert_allclose(*means, atol=2e-3)
+
+
+def test_blocks_are_compact():
+    line = SITES.assign(x=[3, 0, 7, 1, 6, 2, 5, 4], y=0)
+    model = gc.Model(observed(VALUES, line), KNOWN)
+    scores = gc.cross_validate(model, None, folds=2, blocks=True, draws=4)
+    assert_array_equal(scores["fold"], line["x"] > 3)
+
+
+def test_pit_of_rain_is_uniform_in_spite_of_its_zeros():
+    model = gc.Model(observed(np.maximum(VALUES - 0.3, 0), SITES), KNOWN, margins.Rain())
+    pit = gc.cross_validate(model, None, folds=4, draws=100)["pit"].values
+    assert_allclose(np.histogram(pit, 4, (0, 1))[0] / pit.size, 0.25, atol=0.04)
+
+
+@pytest.fixture(scope="module")
+def student_data():
+    return observed(VALUES / np.sqrt(np.random.default_rng(1).chisquare(3, (200, 1))), SITES)
+
+
+def fitted(data, copula, **options):
+    model = gc.Model(data, copula, **options)
+    return model, quick_fit(model, draws=400)
+
+
+def test_loo_prefers_student_on_student_data(student_data):
+    fits = {kind.__name__: fitted(student_data, kind(FREE)) for kind in (gc.Gaussian, gc.StudentT)}
+    table = az.compare({name: idata for name, (_, idata) in fits.items()})
+    assert table.index[0] == "StudentT"
+    assert abs(table["elpd_diff"].iloc[1]) > 3 * table["dse"].iloc[1]
+    assert gc.compare(fits).attrs["method"] == "loo"
+
+
+def test_pairwise_models_are_ranked_by_clic_and_never_against_full_ones(student_data):
+    fits = {
+        kind.__name__: fitted(student_data, kind(FREE), pairs="all")
+        for kind in (gc.Gaussian, gc.StudentT)
+    }
+    table = gc.compare(fits)
+    assert (table.attrs["method"], table.index[0]) == ("clic", "StudentT")
+    fits["full"] = fitted(student_data, gc.Gaussian(FREE))
+    with pytest.raises(gc.InputError, match="pairwise likelihood cannot be ranked against a full"):
+        gc.compare(fits, "clic")
+    assert gc.compare(fits, folds=2, draws=20).attrs["method"] == "cv"
