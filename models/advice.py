@@ -57,8 +57,9 @@ def _lengths(problem: Problem) -> list[str]:
         low, high = parameter.prior.bulk() if parameter.prior else (parameter.fixed,) * 2
         if high < spacing / 10 or low > 30 * network.width:
             found.append(
-                f"{parameter} seems to be in the wrong unit: distances are in {network.frame.unit}, "
-                f"with neighbours {spacing:.4g} apart in a network {network.width:.4g} across"
+                f"{parameter} seems to be in the wrong unit: distances are in "
+                f"{network.frame.unit}, with neighbours {spacing:.4g} apart in a network "
+                f"{network.width:.4g} across"
             )
     return found
 
@@ -71,25 +72,29 @@ def _serial(problem: Problem, means: np.ma.MaskedArray) -> list[str]:
         return []
     remedy = "use Autoregressive margins" if problem.latents else "pass calibrate=True"
     return [
-        f"the records are serially dependent (lag-one correlation {rho:.2f}), but a full likelihood "
-        f"takes them as independent, so the posterior will be too narrow; {remedy}"
+        f"the records are serially dependent (lag-one correlation {rho:.2f}), but a full "
+        f"likelihood takes them as independent, so the posterior will be too narrow; {remedy}"
     ]
 
 
 def _factors(problem: Problem, means: np.ma.MaskedArray) -> list[str]:
     if problem.copula._has_pairs:
         return []
-    found, names, times = [], problem.network.variables, means.shape[1]
-    if any(part.is_ranked_by_site() for part in problem.margins.parts):
+    found, names, parts = [], problem.network.variables, problem.margins.parts
+    if any(part.is_ranked() for part in parts):
         found.append(
-            "ranking each site alone biases a FactorCopula's loadings, by up to 40% at 150 times; "
-            "use a margin that the sites share, such as margins.Ranks(pooled=True)"
+            "ranks bias a FactorCopula's loadings and make them erratic, pooled ranks too; use a "
+            "parametric margin that fits, such as margins.SkewT()"
         )
-    for name, own in zip(names[1:], means[1:], strict=True):
-        rho = np.ma.corrcoef(means[0], own)[0, 1] if times > 9 else 0
-        if rho < -max(0.1, 2 / np.sqrt(times)):
-            found.append(
-                f"{name} falls when {names[0]} rises (correlation {rho:.2f}), which factors cannot "
-                "describe; wrap the margin of one of them in margins.Reflected(...)"
-            )
+    for name, part, own in zip(names[1:], parts[1:], means[1:], strict=True):
+        rho = np.ma.corrcoef(means[0], own)[0, 1] if len(own) > 9 else 0
+        if not rho < -max(0.1, 2 / np.sqrt(len(own))):
+            continue
+        found.append(
+            f"{name} falls when {names[0]} rises (correlation {rho:.2f}), which factors cannot "
+            "describe; wrap the margin of one of them in margins.Reflected(...)"
+            if part.sign == parts[0].sign
+            else f"{name} rises with {names[0]} (correlation {-rho:.2f}), so reflecting just one "
+            "of them leaves a negative relation, which factors cannot describe; drop Reflected"
+        )
     return found

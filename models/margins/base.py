@@ -141,8 +141,8 @@ class Fitted(ABC):
         """Name the law, where its parameters are in a posterior."""
         return ""
 
-    def is_ranked_by_site(self) -> bool:
-        """Say whether each site's records are ranked on their own."""
+    def is_ranked(self) -> bool:
+        """Say whether the scores come from ranks."""
         return False
 
 
@@ -152,6 +152,6 @@ class Margin(Described, ABC):
     @abstractmethod
     def _fit(self, series: Series) -> Fitted: ...
 
-    def _seasons(self, network: Network) -> np.ndarray:
+    def _seasons(self, times: np.ndarray, network: Network) -> np.ndarray:
         """Give the functions of time (time, function) that the records' level follows."""
-        return np.empty((len(network.times), 0))
+        return np.empty((len(times), 0))

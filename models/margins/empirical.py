@@ -115,8 +115,8 @@ class Ranked(Known):
                 scores[:, column] = np.interp(values[:, column], *known)
         return scores[None]
 
-    def is_ranked_by_site(self) -> bool:
-        return not self.pooled
+    def is_ranked(self) -> bool:
+        return True
 
 
 def interpolated(

@@ -44,11 +44,9 @@ class Family(Margin):
             self._law(), self._roles(present), series, np.zeros(series.values.shape, bool)
         )
 
-    def _seasons(self, network: Network) -> np.ndarray:
+    def _seasons(self, times: np.ndarray, network: Network) -> np.ndarray:
         level = getattr(self, "loc", None) or getattr(self, "scale", None)
-        return (level if isinstance(level, Variation) else Trend())._of_times(
-            network.times, network
-        )
+        return (level if isinstance(level, Variation) else Trend())._of_times(times, network)
 
 
 class Positive(Family):

@@ -66,7 +66,7 @@ class Rain(Margin):
             Intermittent(self.wet._law(), float(self.threshold)), roles, series, values == 0
         )
 
-    def _seasons(self, network: Network) -> np.ndarray:
+    def _seasons(self, times: np.ndarray, network: Network) -> np.ndarray:
         raise InputError("Autoregressive does not suit rain's zeros; use serial=AR1() on the Model")
 
 

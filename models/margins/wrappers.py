@@ -1,7 +1,7 @@
 """Margins that change another: a reflection, and an autoregression on the data's scale."""
 
 import copy
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
 
@@ -10,11 +10,15 @@ import numpy as np
 from ...likelihoods.kernel_op import Tensor
 from ...stations.errors import InputError
 from ..limits import check_count
+from ..network import Network
 from ..parameters import Values, completed, component, require
 from ..priors import number_text
 from ..targets import Request
 from .base import Fitted, Levels, Margin, Series
 from .empirical import Ranks
+
+_SCATTERED = np.arange(34) * (5**0.5 - 1) / 2 % 1
+"""Shares of the record that fall into step with no cycle."""
 
 
 class _Wrapped(Fitted):
@@ -59,8 +63,8 @@ class _Wrapped(Fitted):
     def family(self) -> str:
         return type(self).__name__ + self.inner.family()
 
-    def is_ranked_by_site(self) -> bool:
-        return self.inner.is_ranked_by_site()
+    def is_ranked(self) -> bool:
+        return self.inner.is_ranked()
 
 
 @component
@@ -108,8 +112,9 @@ class _Mirror(_Wrapped):
 
 @component
 class Autoregressive(Margin):
-    """A record is a weighted sum of the site's earlier records, plus an error.
+    """A record is a weighted sum of the site's earlier anomalies, plus an error.
 
+    Anomalies are taken from the network's mean, with the seasons and trend of the errors' location.
     The weights are common to all sites. They are fitted first by least squares and then held
     fixed. The copula joins the errors, and takes those of different times as independent.
 
@@ -134,11 +139,33 @@ class Autoregressive(Margin):
     def _fit(self, series: Series) -> Fitted:
         if series.censor is not None:
             raise InputError("Autoregressive margins cannot be censored")
-        centre = float(np.nanmean(series.values))
-        earlier = _lagged(series.values - centre, series.network.steps, self.lags)
-        weights = _least_squares(series, earlier, self.errors._seasons(series.network))
+        network, curve = series.network, _Curve.fit(series, self.errors)
+        earlier = _lagged(series.values - curve(network.times), network.steps, self.lags)
+        weights = _least_squares(series, earlier, curve.terms(network.times))
         errors = replace(series, values=series.values - earlier @ weights)
-        return _Recursion(self.errors._fit(errors), series, weights, centre)
+        return _Recursion(self.errors._fit(errors), series, weights, curve)
+
+
+@dataclass(frozen=True, eq=False)
+class _Curve:
+    """The whole network's mean against time, in the terms that the errors' location has."""
+
+    errors: Margin
+    network: Network
+    coefficients: np.ndarray
+
+    @classmethod
+    def fit(cls, series: Series, errors: Margin) -> Self:
+        curve = cls(errors, series.network, np.empty(0))
+        present = ~np.isnan(series.values)
+        terms = curve.terms(series.network.times)[np.nonzero(present)[0]]
+        return replace(curve, coefficients=np.linalg.lstsq(terms, series.values[present])[0])
+
+    def terms(self, times: np.ndarray) -> np.ndarray:
+        return np.insert(self.errors._seasons(times, self.network), 0, 1, axis=1)
+
+    def __call__(self, times: np.ndarray) -> np.ndarray:
+        return (self.terms(times) @ self.coefficients)[:, None]
 
 
 def _lagged(values: np.ndarray, steps: np.ndarray, lags: int) -> np.ndarray:
@@ -148,10 +175,10 @@ def _lagged(values: np.ndarray, steps: np.ndarray, lags: int) -> np.ndarray:
     return np.where((steps[rows] == wanted)[..., None], values[rows], np.nan).transpose(0, 2, 1)
 
 
-def _least_squares(series: Series, earlier: np.ndarray, seasons: np.ndarray) -> np.ndarray:
+def _least_squares(series: Series, earlier: np.ndarray, terms: np.ndarray) -> np.ndarray:
     """Regress records on their predecessors, with each site's own level and seasons taken out."""
     table = np.concatenate([earlier, series.values[..., None]], axis=-1)
-    terms, parts = np.insert(seasons, 0, 1, axis=1), []
+    parts = []
     for own in table.transpose(1, 0, 2):
         whole = ~np.isnan(own).any(axis=1)
         if whole.sum() > terms.shape[1]:
@@ -175,30 +202,44 @@ def _slowest_decay(weights: np.ndarray) -> float:
 
 
 class _Recursion(_Wrapped):
-    def __init__(self, inner: Fitted, series: Series, weights: np.ndarray, centre: float) -> None:
+    def __init__(self, inner: Fitted, series: Series, weights: np.ndarray, curve: _Curve) -> None:
         super().__init__(inner)
-        self.series, self.weights, self.centre = series, weights, centre
+        self.series, self.weights, self.curve = series, weights, curve
         decay = max(_slowest_decay(weights), 1e-3)
         self.warm_up = len(weights) + int(min(np.log(1e-4) / np.log(decay), 2000))
 
-    def _run(
-        self, errors: np.ndarray, typical: np.ndarray, steps: np.ndarray, known: np.ndarray
+    def _forecasts(
+        self, errors: np.ndarray, level: np.ndarray, steps: np.ndarray, known: np.ndarray
     ) -> np.ndarray:
-        """Run the recursion from a steady state at each gap in time; `known` records override it."""
-        values, lags = np.empty(errors.shape), len(self.weights)
-        earlier: list[np.ndarray] = []
-        for time in range(len(steps)):
-            if time == 0 or steps[time] - steps[time - 1] > 1:
-                earlier = [(typical[:, time] - self.centre) / (1 - self.weights.sum())] * lags
-            fresh = errors[:, time] + sum(w * x for w, x in zip(self.weights, earlier, strict=True))
-            values[:, time] = np.where(np.isnan(known[time]), fresh, known[time])
-            earlier = [values[:, time] - self.centre, *earlier[:-1]]
-        return values
+        """Give what earlier values add to each (draw, time, site). All are taken from the curve.
 
-    def _typical(self, draws: Values, request: Request, count: int) -> np.ndarray:
-        return self.inner.values(
-            np.zeros((count, len(request.times), len(request.targets))), draws, request
+        `known` records override the recursion. Before its start, and at times that the calendar
+        skips, the errors are at their `level`.
+        """
+        forecasts = np.empty(errors.shape)
+        earlier = [level / (1 - self.weights.sum())] * len(self.weights)
+
+        def forecast() -> np.ndarray:
+            return sum(w * x for w, x in zip(self.weights, earlier, strict=True))
+
+        for time, gap in enumerate(np.diff(steps, prepend=steps[0])):
+            for _ in range(min(gap - 1, self.warm_up)):
+                earlier = [level + forecast(), *earlier[:-1]]
+            forecasts[:, time] = forecast()
+            fresh = forecasts[:, time] + errors[:, time]
+            earlier = [np.where(np.isnan(known[time]), fresh, known[time]), *earlier[:-1]]
+        return forecasts
+
+    def _level(self, draws: Values, request: Request, count: int) -> np.ndarray:
+        """Give how far each target's median error lies above the curve: (draw, target)."""
+        network = self.series.network
+        rows = (_SCATTERED * len(network.times)).astype(int)
+        times = network.times[rows if self.inner.changes_with_time() else rows[:1]]
+        request = replace(request, times=times, steps=network.steps[rows[: len(times)]], rows=None)
+        medians = self.inner.values(
+            np.zeros((count, len(times), len(request.targets))), draws, request
         )
+        return np.mean(medians - self.curve(times), axis=1)
 
     @cached_property
     def _errors(self) -> np.ndarray:
@@ -207,11 +248,9 @@ class _Recursion(_Wrapped):
         starts = {p.name: np.array([p.start]) for p in self.parameters if p.prior is not None}
         draws = completed(self.parameters, starts | self.site_draws(1, None), 1)
         request = Request(network.stations, network.times, network.steps, 0, False)
-        typical = self._typical(draws, request, 1)
-        filled = self._run(typical, typical, network.steps, values)[0] - self.centre
-        steady = (typical[0] - self.centre) / (1 - self.weights.sum())
-        earlier = _lagged(filled, network.steps, len(self.weights))
-        return values - np.where(np.isnan(earlier), steady[..., None], earlier) @ self.weights
+        level, known = self._level(draws, request, 1), values - self.curve(network.times)
+        errors = np.broadcast_to(level[:, None], (1, *values.shape))
+        return values - self._forecasts(errors, level, network.steps, known)[0]
 
     def scores(
         self, draws: Values, rows: np.ndarray, sites: np.ndarray
@@ -223,11 +262,10 @@ class _Recursion(_Wrapped):
         known = np.full(scores.shape[1:], np.nan)
         if request.rows is not None and request.targets.stations is not None:
             known = self.series.values[np.ix_(request.rows, request.targets.stations)]
-        errors, typical = (
-            self.inner.values(scores, draws, request),
-            self._typical(draws, request, len(scores)),
-        )
-        return self._run(errors, typical, request.steps, known)
+        errors, curve = self.inner.values(scores, draws, request), self.curve(request.times)
+        level = self._level(draws, request, len(scores))
+        forecasts = self._forecasts(errors - curve, level, request.steps, known - curve)
+        return np.where(np.isnan(known), errors + forecasts, known)
 
     def notes(self) -> list[str]:
         weights = f"{self.series.prefix}weights = {number_text(self.weights)}, fitted first"
