@@ -9,25 +9,61 @@ from typing import Any
 
 from . import __version__
 from .commands_check import add_reading_options
+from .wording import in_flags
 from .zoo import add_model_options
+
+_EXAMPLES = {
+    "check": ["rain.csv --sites stations.csv"],
+    "fit": [
+        "rain.csv --sites stations.csv --out fit.nc",
+        "maxima.csv --sites stations.csv --copula brown-resnick --margin gev --out fit.nc",
+    ],
+    "krige": [
+        "fit.nc --time 2016-07-09 --out map.png",
+        "fit.nc --time 2016-07 --grid 200 --thresholds 0 20 --out maps.nc",
+        "fit.nc --targets wells.csv --out wells-rain.csv",
+    ],
+    "validate": ["fit.nc --thresholds 0"],
+    "simulate": ["fit.nc -n 3650 --out records.csv"],
+}
 
 
 def _command(commands: Any, name: str, module: str, summary: str) -> argparse.ArgumentParser:
+    examples = "".join(f"\n  geocopula {name} {line}" for line in _EXAMPLES.get(name, ()))
     parser = commands.add_parser(
-        name, help=summary, description=f"{summary[0].upper()}{summary[1:]}."
+        name,
+        help=summary,
+        description=f"{summary[0].upper()}{summary[1:]}.",
+        epilog=examples and f"for example:{examples}",
+        formatter_class=argparse.RawDescriptionHelpFormatter,
     )
     parser.set_defaults(module=module)
     return parser
 
 
+def _whole_number(text: str) -> int:
+    if not text.isdecimal():
+        raise argparse.ArgumentTypeError(f"{text!r} is not a whole number of at least 0")
+    return int(text)
+
+
+def _add_seed(parser: Any) -> None:
+    parser.add_argument(
+        "--seed", type=_whole_number, default=0, help="of the random numbers (default 0)"
+    )
+
+
 def _add_fit_file(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("fit", help="a file written by `geocopula fit`")
-    parser.add_argument("--seed", type=int, default=0, help="of the random numbers (default 0)")
+    _add_seed(parser)
 
 
 def _add_prediction(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "--time", action="append", help="a time of the data; may be repeated (default all)"
+        "--time",
+        action="append",
+        help="a time of the data, a whole day, month or year, or FIRST..LAST; may be repeated "
+        "(default all)",
     )
     parser.add_argument(
         "--thresholds",
@@ -78,9 +114,9 @@ def _add_fitting(commands: Any) -> None:
         help="importance is a quick look (default nuts)",
     )
     sampling.add_argument(
-        "--draws", type=int, default=1000, help="for each of four chains (default 1000)"
+        "--draws", type=int, default=1000, help="for each chain; nuts runs four (default 1000)"
     )
-    sampling.add_argument("--seed", type=int, default=0, help="of the random numbers (default 0)")
+    _add_seed(sampling)
     add_reading_options(fit)
 
 
@@ -96,7 +132,7 @@ def _add_predicting(commands: Any) -> None:
         nargs="+",
         default=[0.05, 0.5, 0.95],
         metavar="P",
-        help="(default 0.05 0.5 0.95)",
+        help="levels between 0 and 1 (default 0.05 0.5 0.95)",
     )
     validate = _command(
         commands, "validate", "commands_predict", "score a fit at held-out stations"
@@ -105,7 +141,9 @@ def _add_predicting(commands: Any) -> None:
     validate.add_argument(
         "--out", metavar="FILE", help="every record's scores, ending in .nc or .csv"
     )
-    validate.add_argument("--folds", type=int, default=10, help="(default 10)")
+    validate.add_argument(
+        "--folds", type=int, default=10, help="groups of stations, held out in turn (default 10)"
+    )
     validate.add_argument("--blocks", action="store_true", help="hold out whole regions")
     _add_prediction(validate)
     simulate = _command(commands, "simulate", "commands_predict", "generate new records from a fit")
@@ -119,8 +157,9 @@ def parser() -> argparse.ArgumentParser:
     """Build the parser of all commands."""
     top = argparse.ArgumentParser(
         prog="geocopula",
-        description="Bayesian spatial copulas: from station records to maps with honest uncertainty.",
-        epilog="Exit codes: 0 done, 1 bad input or failure, 2 bad usage, 130 interrupted.",
+        description="From station records to maps with honest uncertainty, by spatial copulas.",
+        epilog="Start with check, then fit, then krige; each has its own --help. "
+        "Exit codes: 0 done, 1 bad input or failure, 2 bad usage, 130 interrupted.",
     )
     top.add_argument("--version", action="version", version=f"geocopula {__version__}")
     top.add_argument("--debug", action="store_true", help="show tracebacks")
@@ -131,12 +170,14 @@ def parser() -> argparse.ArgumentParser:
 
 
 def _show_warning(message: object, *_: object, **__: object) -> None:
-    print(f"warning: {message}", file=sys.stderr)
+    print(f"warning: {in_flags(message)}", file=sys.stderr)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command, and give its exit code."""
     args = parser().parse_args(arguments)
+    if hasattr(sys.stdout, "reconfigure"):  # A name that the terminal cannot show is no failure.
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         with warnings.catch_warnings():
             warnings.showwarning = _show_warning
@@ -151,5 +192,5 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
         expected = isinstance(error, InputError | OSError)
         rest = "" if expected else f" ({type(error).__name__}; `geocopula --debug` shows where)"
-        print(f"error: {error}{rest}", file=sys.stderr)
+        print(f"error: {in_flags(error)}{rest}", file=sys.stderr)
         return 1

@@ -36,7 +36,8 @@ def fitted(model: Model, **options: Any) -> Any:
         table["r_hat"].astype(float).max() <= 1.01 and table["ess_bulk"].astype(float).min() > 400
     ):
         warn(
-            "the chains have not converged (R-hat over 1.01 or ESS under 400); raise --draws or simplify the model"
+            "the chains may not have converged (r_hat over 1.01 or ess_bulk under 400); "
+            "raise --draws, or fix a parameter with --fix"
         )
     return idata
 
@@ -47,7 +48,11 @@ def fit(args: argparse.Namespace) -> None:
     if args.draws < 1:
         raise InputError(f"--draws must be at least 1, got {args.draws}")
     model = build_model(args, read(args))
-    save(
-        args.out, model, fitted(model, method=args.method, draws=args.draws, random_seed=args.seed)
-    )
+    if model.free_RVs:
+        print("Fitting. The first run of a model also compiles it.", file=sys.stderr)
+        idata = fitted(model, method=args.method, draws=args.draws, random_seed=args.seed)
+    else:
+        print(f"{model}\n")
+        idata = None
+    save(args.out, model, idata)
     print(f"Wrote {args.out}")

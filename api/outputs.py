@@ -9,7 +9,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from .stations.grids import grid_dims, grid_mapping
+from .stations.observations import checked_observations
+from .stations.timeline import label
 from .stations.writing import replacing
+from .zoo import is_rain
 
 _FORMULA = re.compile(r"[=@\t\r]|[+-](?![\d.]+$)")
 _LAYERS = ("quantile", "threshold")
@@ -43,19 +47,33 @@ def _flattened(results: xr.Dataset) -> xr.Dataset:
     return xr.Dataset(columns).drop_vars("crs", errors="ignore")
 
 
+def _by_variable(results: xr.Dataset) -> xr.Dataset:
+    """Give each variable layers of its own: GIS programs cannot label bands with text."""
+    layers = {}
+    for variable in results["variable"].values:
+        own = results.sel(variable=variable)
+        unit = own["units"].item() if "units" in own.coords else ""
+        for name, layer in own.drop_vars(["variable", "units"], errors="ignore").items():
+            attrs = layer.attrs | {"long_name": f"{name} of {variable}"}
+            if attrs.get("units") != "1":
+                attrs = {k: x for k, x in (attrs | {"units": unit}).items() if x}
+            layers[f"{variable}_{name}"] = layer.drop_attrs(deep=False).assign_attrs(attrs)
+    return xr.Dataset(layers, attrs=results.attrs)
+
+
 def _write_netcdf(path: str | os.PathLike, results: xr.Dataset) -> None:
     results = results.drop_dims([dim for dim, size in results.sizes.items() if size == 0])
-    # GIS programs take the last two dimensions as the map.
-    results = results.transpose(
-        ..., *(dim for dim in ("lat", "lon", "y", "x") if dim in results.dims)
-    ).copy()
-    results = results.rename(
-        {k: str(k).replace("/", "_") for k in results.variables if "/" in str(k)}
-    )
+    if "variable" in results.dims and "site" not in results.dims:
+        results = _by_variable(results)
+    names = {name: str(name).replace("/", "_") for name in results.variables if "/" in str(name)}
+    results = results.rename(names).copy()
     for name, coordinate in list(results.coords.items()):
         if coordinate.dtype == object:
             results.coords[name] = coordinate.fillna("").astype(str)
         results[name].encoding["_FillValue"] = None
+    if "crs" in results.coords:
+        for layer in results.data_vars.values():
+            layer.encoding["grid_mapping"] = "crs"
     with replacing(path) as draft:
         results.to_netcdf(draft, engine="h5netcdf")
 
@@ -69,21 +87,60 @@ def write_table_or_netcdf(path: str | os.PathLike, results: xr.Dataset) -> None:
         _write_netcdf(path, results)
 
 
-def write_records(path: str | os.PathLike, records: xr.DataArray) -> None:
-    """Write observations, with their coordinates, in a form that `read_observations` reads."""
-    if "variable" in records.dims:
-        results = records.drop_vars("units", errors="ignore").drop_attrs().to_dataset("variable")
-    else:
-        results = records.to_dataset(name=records.name or "value")
+def _on_grid(records: xr.Dataset, cells: xr.Dataset) -> xr.Dataset:
+    """Lay records at a grid's cells, which come row by row, out as maps."""
+    dims = grid_dims(cells)
+    shape = -1, *(cells.sizes[dim] for dim in dims)
+    maps = xr.Dataset(
+        {name: (("time", *dims), x.values.reshape(shape), x.attrs) for name, x in records.items()},
+        {"time": records["time"], **{dim: cells[dim].variable for dim in dims}},
+        {"Conventions": "CF-1.8"},
+    )
+    return maps.assign_coords(grid_mapping(cells))
+
+
+def write_records(
+    path: str | os.PathLike, records: xr.DataArray, cells: xr.Dataset | None = None
+) -> None:
+    """Write observations in a form that `read_observations` reads, or as netCDF maps of `cells`."""
+    several = "variable" in records.dims
+    names = list(records["variable"].values) if several else [records.name or "value"]
+    each = [records.sel(variable=name) for name in names] if several else [records]
+    results = xr.Dataset(
+        {name: checked_observations(x).variable for name, x in zip(names, each, strict=True)},
+        {k: x for k, x in records.coords.items() if "variable" not in x.dims and k not in names},
+    )
     if Path(path).suffix.lower() == ".csv":
-        kept = [name for name in results.coords if name in ("time", "site", "lon", "lat", "x", "y")]
-        _write_csv(path, results.to_dataframe().reset_index()[[*kept, *results.data_vars]])
+        kept = [name for name in ("time", "site", "lon", "lat", "x", "y") if name in results.coords]
+        _write_csv(path, results.to_dataframe().reset_index()[[*kept, *names]])
     else:
-        _write_netcdf(path, results)
+        _write_netcdf(path, results if cells is None else _on_grid(results, cells))
+
+
+def _panels(maps: xr.Dataset, stations: xr.DataArray) -> Any:
+    """Draw each variable's mean, spread and chances of exceedance in a row."""
+    from matplotlib import pyplot
+
+    from .diagnostics import plots
+
+    names = list(maps["variable"].values) if "variable" in maps.dims else [None]
+    layers = [("mean", None), ("sd", None), *(("exceedance", x) for x in maps["threshold"].values)]
+    size = 5.5 * len(layers), 4.5 * len(names)
+    figure, axes = pyplot.subplots(
+        len(names), len(layers), figsize=size, squeeze=False, layout="constrained"
+    )
+    for (row, column), ax in np.ndenumerate(axes):
+        what, threshold = layers[column]
+        plots.field_map(
+            maps, what, threshold=threshold, variable=names[row], stations=stations, ax=ax
+        )
+        when = f", {label(maps['time'].values[0])}" if stations.sizes["time"] > 1 else ""
+        ax.set_title(f"{names[row] or stations.name}{when}", loc="left", parse_math=False)
+    return figure
 
 
 def write_picture(path: str | os.PathLike, maps: xr.Dataset, stations: xr.DataArray) -> None:
-    """Draw one time: the three rain maps, or else each variable's mean and spread."""
+    """Draw one time: the three rain maps, or else a panel for each summary."""
     import matplotlib
 
     matplotlib.use("agg")
@@ -91,24 +148,8 @@ def write_picture(path: str | os.PathLike, maps: xr.Dataset, stations: xr.DataAr
 
     from .diagnostics import plots
 
-    if "variable" not in maps.dims and stations.min() == 0 and 0 in maps["threshold"]:
-        figure = plots.rain_maps(maps, stations)[0].figure
-    else:
-        names = list(maps["variable"].values) if "variable" in maps.dims else [None]
-        layers = [
-            ("mean", None),
-            ("sd", None),
-            *(("exceedance", x) for x in maps["threshold"].values),
-        ]
-        size = 5.5 * len(layers), 4.5 * len(names)
-        figure, axes = pyplot.subplots(
-            len(names), len(layers), figsize=size, squeeze=False, layout="constrained"
-        )
-        for (row, column), ax in np.ndenumerate(axes):
-            what, threshold = layers[column]
-            plots.field_map(
-                maps, what, threshold=threshold, variable=names[row], stations=stations, ax=ax
-            )
+    rain = is_rain(stations) and maps["threshold"].values.tolist() == [0]
+    figure = plots.rain_maps(maps, stations)[0].figure if rain else _panels(maps, stations)
     with replacing(path) as draft:
         figure.savefig(draft, dpi=150, format="png")
     pyplot.close(figure)

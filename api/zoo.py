@@ -112,7 +112,7 @@ class _Builder:
         for text in args.fix:
             name, _, value = text.partition("=")
             try:
-                self.fixed[name] = int(value) if value.isdigit() else float(value)
+                self.fixed[name] = int(value) if value.isdecimal() else float(value)
             except ValueError:
                 raise self.gc.InputError(
                     f"--fix needs NAME=VALUE with a number, got {text!r}"
@@ -172,14 +172,17 @@ class _Builder:
         return cls(pooled=True) if name == "pooled-ranks" else cls(**options)
 
 
+def is_rain(data: Any, dry_below: float = 0) -> bool:
+    """Say whether records are of one variable, never negative, and dry a tenth of the time."""
+    dry = (data <= dry_below).sum()
+    return bool("variable" not in data.dims and data.min() >= 0 and dry >= data.count() / 10)
+
+
 def build_model(args: argparse.Namespace, data: Any) -> Any:
     """Build the model that the flags describe."""
     builder = _Builder(args, data)
     gc, single = builder.gc, "variable" not in data.dims
-    rainy = (
-        single and data.min() >= 0 and (data <= (args.dry_below or 0)).sum() >= data.count() / 10
-    )
-    margin = args.margin or ("rain" if rainy else "ranks")
+    margin = args.margin or ("rain" if is_rain(data, args.dry_below or 0) else "ranks")
     copula = builder.copula(
         args.copula or ("chi-square" if single and margin.startswith("rain") else "gaussian")
     )
@@ -189,7 +192,7 @@ def build_model(args: argparse.Namespace, data: Any) -> Any:
         )
     if args.correlation and "correlation=" not in repr(copula):
         raise gc.InputError(f"--correlation has no meaning for {copula!r}")
-    pairs = gc.Nearest(int(args.pairs)) if args.pairs.isdigit() else args.pairs
+    pairs = gc.Nearest(int(args.pairs)) if args.pairs.isdecimal() else args.pairs
     serial = args.serial and getattr(gc, args.serial.upper())()
     options = {"pairs": pairs, "censor": args.censor, "serial": serial, "calibrate": args.calibrate}
     return gc.Model(data, copula, builder.margin(margin), **options)

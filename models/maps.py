@@ -9,20 +9,11 @@ import pandas as pd
 import xarray as xr
 
 from ..stations.errors import InputError, warn
-from ..stations.grids import checked_grid, grid_dims
+from ..stations.grids import checked_grid, grid_dims, grid_mapping
 from .margins.variation import covariate_values
 from .problem import Problem
 from .requests import warn_if_extrapolating, warn_if_misplaced
 from .targets import Targets, is_grid, site_coords, target_table
-
-_WGS84 = {
-    "grid_mapping_name": "latitude_longitude",
-    "semi_major_axis": 6378137.0,
-    "inverse_flattening": 298.257223563,
-    "longitude_of_prime_meridian": 0.0,
-    "crs_wkt": 'GEOGCS["WGS 84",DATUM["WGS_1984",SPHEROID["WGS 84",6378137,298.257223563]],'
-    'PRIMEM["Greenwich",0],UNIT["degree",0.0174532925199433],AUTHORITY["EPSG","4326"]]',
-}
 
 
 def numbers(values: Any, name: str) -> np.ndarray:
@@ -97,15 +88,6 @@ def _review_grid(problem: Problem, grid: xr.Dataset) -> None:
         warn_if_extrapolating(network, name, values)
 
 
-def _projection(grid: xr.Dataset, spherical: bool) -> dict[str, Any]:
-    """Give the attributes of a CF grid mapping: the grid's own if it has one."""
-    own = (x.attrs for x in grid.variables.values() if x.ndim == 0)
-    stated = (attrs for attrs in own if {"grid_mapping_name", "crs_wkt"} & set(attrs))
-    # GDAL would trust a GeoTransform over the coordinates of a grid that has since been cut.
-    found = next(stated, _WGS84 if spherical else {})
-    return {name: value for name, value in found.items() if name != "GeoTransform"}
-
-
 class Layout:
     """The targets of a map: a list of sites, or the cells of a grid.
 
@@ -123,7 +105,7 @@ class Layout:
         _review_grid(problem, self.grid)
         self.sizes = {dim: self.grid.sizes[dim] for dim in grid_dims(self.grid)}
         self.coords = {dim: self.grid[dim].variable for dim in self.sizes}
-        self.projection = _projection(self.grid, problem.network.frame.spherical)
+        self.projection = grid_mapping(self.grid)
         self.grid = self.grid[[*self.sizes, *set(problem.margins.covariates) - set(self.sizes)]]
 
     def filled(
@@ -166,7 +148,7 @@ class Layout:
         )
         maps["exceedance"].attrs["units"] = "1"
         if self.grid is not None and self.projection:
-            maps.coords["crs"] = xr.DataArray(np.int32(0), attrs=self.projection)
+            maps = maps.assign_coords(self.projection)
             for array in maps.data_vars.values():
                 array.encoding["grid_mapping"] = "crs"
         return maps

@@ -150,7 +150,7 @@ class Prior:
         return pm.Truncated.dist(dist, lower=low, upper=high, shape=shape)
 
     def bulk(self) -> tuple[float, float]:
-        """Give the rough ends of the middle 80%, for a family that the user chose from the table."""
+        """Give the rough ends of the middle 80%; NaN for a scaled default or outside the table."""
         if self.scaled or self.other is not None:
             return math.nan, math.nan
         draws = pm.draw(replace(self, bounds=None).dist((200,)), random_seed=0, mode=INTERPRETED)

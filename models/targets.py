@@ -101,7 +101,17 @@ def target_table(sites: Any) -> pd.DataFrame:
 def site_coords(table: pd.DataFrame) -> dict[str, Any]:
     """Turn a table of sites into xarray coordinates."""
     reserved = {"site", "time", "variable", "chain", "draw", "quantile", "threshold", "period"}
-    results = {"mean", "sd", "quantiles", "exceedance"}
+    results = {
+        "mean",
+        "sd",
+        "quantiles",
+        "exceedance",
+        "observed",
+        "crps",
+        "pit",
+        "covered",
+        "brier",
+    }
     columns = {
         str(k): ("site", v.to_numpy()) for k, v in table.items() if k not in reserved | results
     }

@@ -18,6 +18,14 @@ _AXIS_ATTRS = {
     "x": {"standard_name": "projection_x_coordinate", "axis": "X"},
     "y": {"standard_name": "projection_y_coordinate", "axis": "Y"},
 }
+_WGS84 = {
+    "grid_mapping_name": "latitude_longitude",
+    "semi_major_axis": 6378137.0,
+    "inverse_flattening": 298.257223563,
+    "longitude_of_prime_meridian": 0.0,
+    "crs_wkt": 'GEOGCS["WGS 84",DATUM["WGS_1984",SPHEROID["WGS 84",6378137,298.257223563]],'
+    'PRIMEM["Greenwich",0],UNIT["degree",0.0174532925199433],AUTHORITY["EPSG","4326"]]',
+}
 
 
 def grid(data: xr.DataArray | pd.DataFrame, n: int = 100, *, padding: float = 0.05) -> xr.Dataset:
@@ -104,6 +112,16 @@ def checked_grid(cells: xr.Dataset | xr.DataArray) -> xr.Dataset:
         cells = cells.rename({dim: name} if dim != name else {})
         cells = cells.assign_coords({name: (name, values, attrs)})
     return cells
+
+
+def grid_mapping(cells: xr.Dataset) -> dict[str, xr.DataArray]:
+    """Give the CF coordinate `crs`: a checked grid's own, or else WGS 84 for lon and lat."""
+    own = (x.attrs for x in cells.variables.values() if x.ndim == 0)
+    stated = (attrs for attrs in own if {"grid_mapping_name", "crs_wkt"} & set(attrs))
+    found = next(stated, _WGS84 if "lon" in cells.dims else {})
+    # GDAL would trust a GeoTransform over the coordinates of a grid that has since been cut.
+    attrs = {name: value for name, value in found.items() if name != "GeoTransform"}
+    return {"crs": xr.DataArray(np.int32(0), attrs=attrs)} if attrs else {}
 
 
 def cell_table(cells: xr.Dataset | xr.DataArray) -> pd.DataFrame:

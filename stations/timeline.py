@@ -94,6 +94,9 @@ def locate(times: np.ndarray, wanted: object) -> np.ndarray:
     if asked.size == 0:
         raise InputError("times is empty; leave it out to get every time")
     rows = pd.Index(times).get_indexer([_as_time(time, times) for time in asked])
+    for k in np.flatnonzero(rows < 0):  # A day stands for its one reading, at 09:00 perhaps.
+        if len(within := _within(times, slice(asked[k], asked[k]))) == 1:
+            rows[k] = within[0]
     if (rows < 0).any():
         raise InputError(
             f"the time {label(asked[rows < 0][0])} is not in the data, "
@@ -105,12 +108,14 @@ def locate(times: np.ndarray, wanted: object) -> np.ndarray:
 def _within(times: np.ndarray, span: slice) -> np.ndarray:
     ends = [None if end is None else _as_time(end, times) for end in (span.start, span.stop)]
     if is_dated(times) and isinstance(span.stop, str) and len(span.stop) <= len("2024-01-31"):
-        ends[1] = span.stop  # As text, a day, month or year is included to its end.
+        ends[1] = str(span.stop)  # As text, a day, month or year is included to its end.
     rows = np.arange(len(times))[pd.Index(times).slice_indexer(*ends, span.step)]
     if len(rows) == 0:
+        asked = f"no time from {span.start} to {span.stop} is"
+        if span.start == span.stop:
+            asked = f"the time {label(span.start)} is not"
         raise InputError(
-            f"no time from {span.start} to {span.stop} is in the data, "
-            f"which run from {label(times[0])} to {label(times[-1])}"
+            f"{asked} in the data, which run from {label(times[0])} to {label(times[-1])}"
         )
     return rows
 

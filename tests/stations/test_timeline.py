@@ -43,6 +43,12 @@ def test_months_gaps_far_years_and_a_snapshot_are_continued(times, following):
     assert_array_equal(found.astype("datetime64[s]"), np.array(following, "datetime64[s]"))
 
 
+def test_a_day_stands_for_its_one_reading():
+    assert locate(DAYS + np.timedelta64(9, "h"), ["2024-02-29"]).tolist() == [2]
+    with pytest.raises(InputError, match="2024-02-27 is not in the data"):
+        locate(DAYS[0] + np.array([9, 21], "timedelta64[h]"), "2024-02-27")
+
+
 def test_a_slice_includes_both_its_ends():
     hours = pd.date_range("2024-02-28", periods=72, freq="h").to_numpy()
     assert_array_equal(locate(hours, slice("2024-02-29", "2024-02")), np.arange(24, 48))
