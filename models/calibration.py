@@ -18,6 +18,8 @@ from .variability import Variability
 
 _PILOT_RESAMPLES = 24
 _TILT_LIMIT = 3.0
+_LEFT_TO_THE_MAP = 2.5
+"""The overconfidence that the power leaves. Tempering it all away opens distant funnels."""
 
 
 @dataclass(frozen=True)
@@ -86,12 +88,12 @@ def _score_covariance(loglik: Loglik, point: np.ndarray, count: int) -> tuple[np
 
 
 def _power(loglik: Loglik, peak: np.ndarray) -> float:
-    """Undo the typical overconfidence, averaged over the directions that the data inform."""
+    """Undo most of the overconfidence, averaged over the directions that the data inform."""
     prior = _prior_curvature(loglik.space, peak)
     total = definite(curvature(loglik.surface(loglik.space), peak))
     information = np.trace(np.linalg.solve(total, total - prior))
     spread = np.trace(np.linalg.solve(total, _score_covariance(loglik, peak, _PILOT_RESAMPLES)[0]))
-    return float(np.clip(max(information, 0.5) / max(spread, 1e-12), 1e-6, 1))
+    return float(np.clip(_LEFT_TO_THE_MAP * max(information, 0.5) / max(spread, 1e-12), 1e-6, 1))
 
 
 def calibrate(loglik: Loglik) -> Calibration:
