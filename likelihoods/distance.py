@@ -57,6 +57,12 @@ def matern(square: Expr, nugget: Expr, smoothness: Expr) -> Expr:
     return (1 - nugget) * with_partials(value, (x, slope), (smoothness, by_order))
 
 
+def spherical(square: Expr, nugget: Expr) -> Expr:
+    """Give (1 - nugget) (1 - 3 x / 2 + x^3 / 2), and 0 beyond x = 1."""
+    x = _root(where(square < 1, square, 1))
+    return (1 - nugget) * (1 - x) * (1 - x) * (1 + x / 2)
+
+
 def semivariogram(square: Expr, nugget: Expr, smoothness: Expr) -> Expr:
     """Give nugget + x^smoothness."""
     return nugget + power(square, smoothness / 2)

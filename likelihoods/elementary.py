@@ -9,24 +9,39 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+from numpy.polynomial import Chebyshev, Polynomial
+
 from .simd.expression import (
     ONE,
     ZERO,
     Expr,
     Number,
     as_expr,
+    either,
     maximum,
     minimum,
     node,
+    ordered,
     sqrt,
     where,
     with_partials,
 )
 
+
+def _economised(series: Sequence[float], end: float, terms: int) -> np.ndarray:
+    """Shorten a power series for use between 0 and `end`, by way of Chebyshev's."""
+    shorter = Polynomial(series).convert(kind=Chebyshev, domain=[0, end]).truncate(terms)
+    return shorter.convert(kind=Polynomial).coef
+
+
 # log 2 in two parts; multiples of the first are exact (Cody and Waite).
 _LOG2_HIGH = math.floor(math.log(2) * 2**32) / 2**32
 _LOG2_LOW = 1.9082149292705877e-10
 _EXPREL_SERIES = [1 / math.factorial(k + 1) for k in range(12)]
+_LOG_SERIES = [2.0, *_economised([2 / (2 * k + 3) for k in range(14)], 0.0295, 7)]
+_LEAST_TRUSTED = 1e-100
+"""Beside a larger number, whatever underflowed on the way is negligible."""
 
 
 def polynomial(x: Expr, coefficients: Sequence[Number]) -> Expr:
@@ -37,16 +52,30 @@ def polynomial(x: Expr, coefficients: Sequence[Number]) -> Expr:
     return chains[1] * x + chains[0]
 
 
+def _reduced(x: Expr) -> tuple[Expr, Expr]:
+    """Write e^x as 2^twos (1 + excess)."""
+    bounded = minimum(maximum(x, -709.0), 709.7)  # The ends give the bits of 0 and of infinity.
+    twos = node("rint", bounded * (1 / math.log(2)))
+    rest = bounded - twos * _LOG2_HIGH - twos * _LOG2_LOW
+    return twos, rest * polynomial(rest, _EXPREL_SERIES)
+
+
 def exp(x: Number) -> Expr:
     """Give e^x."""
     x = as_expr(x)
     if x is ZERO:
         return ONE
-    bounded = minimum(maximum(x, -709.0), 709.7)  # The ends give the bits of 0 and of infinity.
-    twos = node("rint", bounded * (1 / math.log(2)))
-    rest = bounded - twos * _LOG2_HIGH - twos * _LOG2_LOW
-    value = (1 + rest * polynomial(rest, _EXPREL_SERIES)) * node("power_of_two", twos)
+    twos, excess = _reduced(x)
+    value = (1 + excess) * node("power_of_two", twos)
     return with_partials(value, (x, value))
+
+
+def _ordinary_log(x: Expr) -> Expr:
+    """Give the logarithm of a number known to be positive and finite."""
+    twos, mantissa = node("exponent", x), node("mantissa", x)
+    ratio = (mantissa - 1) / (mantissa + 1)
+    series = polynomial(ratio * ratio, _LOG_SERIES)
+    return with_partials(twos * math.log(2) + ratio * series, (x, 1 / x))
 
 
 def log(x: Number) -> Expr:
@@ -54,11 +83,7 @@ def log(x: Number) -> Expr:
     x = as_expr(x)
     if x.op == "constant":
         return as_expr(math.log(x.detail))
-    twos = node("nearest_exponent", x)
-    mantissa = x * node("power_of_two", -twos)
-    ratio = (mantissa - 1) / (mantissa + 1)
-    series = polynomial(ratio * ratio, [2 / (2 * k + 1) for k in range(10)])
-    value = where(x < 4e307, twos * math.log(2) + ratio * series, x * math.inf)
+    value = where(x < 4e307, _ordinary_log(x), x * math.inf)
     value = where(x < 3e-308, where(x < 0, math.nan, -math.inf), value)
     return with_partials(value, (x, 1 / x))
 
@@ -87,7 +112,7 @@ def logrel(x: Expr) -> Expr:
 
 def expm1(x: Expr) -> Expr:
     """Give e^x - 1, also for tiny x."""
-    return with_partials(where(abs(x) < 0.3, x * exprel(x), exp(x) - 1), (x, exp(x)))
+    return with_partials(where(abs(x) < 0.34, _reduced(x)[1], exp(x) - 1), (x, exp(x)))
 
 
 def log1mexp(x: Expr) -> Expr:
@@ -120,12 +145,14 @@ class Scaled:
     as plain sums and products, with a single logarithm at the end. Unlike a logarithm, a mantissa
     can be exactly 0 and still have a derivative.
 
-    `plain` is the number itself, where that is known more cheaply than through `exp`.
+    That safety costs an `exp` for each sum. So every operation also records a `shortcut`: the
+    same number in ordinary arithmetic, as exact unless it underflows. Only what a formula finally
+    uses is compiled.
     """
 
     mantissa: Expr
     exponent: Expr = ZERO
-    plain: Expr | None = None
+    shortcut: "Scaled | None" = None
 
     @classmethod
     def exp(cls, exponent: Expr) -> "Scaled":
@@ -135,39 +162,70 @@ class Scaled:
     @classmethod
     def where(cls, condition: Expr, a: "Scaled", b: "Scaled") -> "Scaled":
         """Choose between two numbers."""
-        return cls(
-            where(condition, a.mantissa, b.mantissa), where(condition, a.exponent, b.exponent)
-        )
+        mantissa = where(condition, a.mantissa, b.mantissa)
+        chosen = cls(mantissa, where(condition, a.exponent, b.exponent))
+        return chosen.known_as(where(condition, a.plain(), b.plain()))
+
+    def known_as(self, plain: Expr) -> "Scaled":
+        """State the number itself, where that is to be had more cheaply than through `exp`."""
+        return Scaled(self.mantissa, self.exponent, Scaled(plain))
+
+    @property
+    def quick(self) -> "Scaled":
+        """The cheaper form."""
+        return self.shortcut or self
 
     def value(self) -> Expr:
         """Give the number itself, which may underflow."""
-        return self.mantissa * exp(self.exponent) if self.plain is None else self.plain
+        return self.mantissa * exp(self.exponent)
+
+    def plain(self) -> Expr:
+        """Give the number by its shortcut, in which any factor may underflow."""
+        return self.quick.value()
 
     def log(self) -> Expr:
         """Give the logarithm."""
         return log(self.mantissa) + self.exponent
 
+    def quick_log(self) -> Expr:
+        """Give the logarithm by the shortcut, if that saves work, and by `log` where it fails."""
+        mantissa, careful = self.quick.mantissa, self.log()
+        quick = _ordinary_log(mantissa) + self.quick.exponent
+        if len(ordered([quick])) > 0.9 * len(ordered([careful])):
+            return careful
+        return either((mantissa > _LEAST_TRUSTED) & (mantissa < math.inf), quick, careful)
+
+    def one_minus_exp(self) -> "Scaled":
+        """Give 1 - e^-x, for a non-negative x."""
+        return (self * exprel(-self.value())).known_as(-expm1(-self.plain()))
+
     def __mul__(self, other: Any) -> "Scaled":
         other = _scaled(other)
-        return Scaled(self.mantissa * other.mantissa, self.exponent + other.exponent)
+        a, b = self.quick, other.quick
+        shortcut = Scaled(a.mantissa * b.mantissa, a.exponent + b.exponent)
+        return Scaled(self.mantissa * other.mantissa, self.exponent + other.exponent, shortcut)
 
     def __add__(self, other: Any) -> "Scaled":
-        a, b = self, _scaled(other)
-        if a.exponent is b.exponent:
-            return Scaled(a.mantissa + b.mantissa, a.exponent)
-        gap = b.exponent - a.exponent
-        # A zero must not lead, or the other term could underflow beside it.
-        leads = gap < 0
-        if b.mantissa.op != "constant":
-            leads = (abs(b.mantissa) <= 0) | leads
-        if a.mantissa.op != "constant":
-            leads = (abs(a.mantissa) > 0) & leads
-        ratio = exp(minimum(where(leads, gap, -gap), 300))
-        mantissa = where(leads, a.mantissa + b.mantissa * ratio, a.mantissa * ratio + b.mantissa)
-        return Scaled(mantissa, where(leads, a.exponent, b.exponent))
+        other = _scaled(other)
+        return _sum(self, other).known_as(self.plain() + other.plain())
 
     def __sub__(self, other: "Scaled") -> "Scaled":
-        return self + Scaled(-other.mantissa, other.exponent)
+        return self + other * -1
+
+
+def _sum(a: Scaled, b: Scaled) -> Scaled:
+    if a.exponent is b.exponent:
+        return Scaled(a.mantissa + b.mantissa, a.exponent)
+    gap = b.exponent - a.exponent
+    # A zero must not lead, or the other term could underflow beside it.
+    leads = gap < 0
+    if b.mantissa.op != "constant":
+        leads = (abs(b.mantissa) <= 0) | leads
+    if a.mantissa.op != "constant":
+        leads = (abs(a.mantissa) > 0) & leads
+    ratio = exp(minimum(where(leads, gap, -gap), 300))
+    mantissa = where(leads, a.mantissa + b.mantissa * ratio, a.mantissa * ratio + b.mantissa)
+    return Scaled(mantissa, where(leads, a.exponent, b.exponent))
 
 
 def _scaled(value: Any) -> Scaled:

@@ -14,8 +14,7 @@ from numba import njit, uint64
 from .bivariate import Bivariate
 from .kernel_op import Tensor, kernel_options
 from .simd.expression import Expr
-from .simd.ops import map_vectors, sum_over_terms
-from .simd.program import trace
+from .simd.ops import differentiable_values, map_vectors, sum_over_terms
 
 CASES = ("_pdf", "_du", "_cdf")
 """The function that a term takes when none, one or both of its records are only upper bounds."""
@@ -107,7 +106,7 @@ class _Term:
     def __call__(self, *args: Expr) -> Expr:
         count = self.count
         family = self.outline._with(iter(args[2 * count :]))
-        return getattr(family, self.function)(args[:count], args[count : 2 * count]).log()
+        return getattr(family, self.function)(args[:count], args[count : 2 * count]).quick_log()
 
 
 def level_features(copula: Bivariate, scores: Any, run: Any = map_vectors) -> Tensor:
@@ -118,10 +117,10 @@ def level_features(copula: Bivariate, scores: Any, run: Any = map_vectors) -> Te
 def pairwise_loglik(copula: Bivariate, scores: Tensor, terms: Sequence[Terms]) -> Tensor:
     """Sum the copula's log terms; its parameters are scalars, or vectors with a value a link."""
     outline, parameters = copula._outline(), copula._parameters()
-    count = len(trace(_Features(outline), 1 + len(parameters))[1])
+    moving = differentiable_values(_Features(outline), scores, *parameters)
     features = level_features(copula, scores)
     sums = [
-        sum_over_terms(_Term(outline, function, count), features, count, parameters, case)
+        sum_over_terms(_Term(outline, function, len(moving)), features, moving, parameters, case)
         for function, case in zip(CASES, terms, strict=False)
     ]
     return sum(sums[1:], sums[0])

@@ -153,10 +153,10 @@ def quantile(z: Expr, df: Expr) -> Expr:
 
 def pair_pdf(x: Expr, y: Expr, rho: Expr, df: Expr, *, density: bool = True) -> Scaled:
     """Give the bivariate density, or else the derivative of the bivariate CDF by rho."""
-    scale = 1 / normal.spread(rho)
-    residual = (y - rho * x) * scale
+    variance, residual = (1 - rho) * (1 + rho), y - rho * x
     power = -df / 2 - (1 if density else 0)
-    return Scaled(scale / (2 * math.pi), power * log1p((x * x + residual * residual) / df))
+    decay = power * log1p((x * x + residual * residual / variance) / df)
+    return Scaled.exp(decay - log(variance) / 2 - math.log(2 * math.pi))
 
 
 def given(y: Expr, x: Expr, rho: Expr, df: Expr) -> Expr:
@@ -168,7 +168,7 @@ def orthant(x: Expr, y: Expr, rho: Expr, df: Expr) -> Scaled:
     """Give the bivariate CDF."""
     excess, excess_by_df = call(quadrature.log_student_excess, x, y, rho, df, outputs=2)
     fixed_x, fixed_y = with_partials(x), with_partials(y)
-    overlap = cdf_and_sf(fixed_x, df)[0].value() - cdf_and_sf(fixed_y, df)[1].value()
+    overlap = cdf_and_sf(fixed_x, df)[0].plain() - cdf_and_sf(fixed_y, df)[1].plain()
     floor = where((x + y > 0) & (overlap > 0), overlap, 0)
     by_df = (Scaled.exp(with_partials(excess, (df, excess_by_df))) + floor).log()
     inverse = Scaled.exp(-by_df)

@@ -56,7 +56,7 @@ class Bivariate(ABC):
     """A bivariate copula. Parameters are numbers, arrays or tensors, and broadcast with u and v.
 
     A number outside its domain is refused; a tensor outside it gives -inf. The edges 0 and 1 of
-    the unit square are read as 1e-150 from them.
+    the unit square are read as 1e-150 from them, and a NaN in u or v gives NaN.
     """
 
     _domains: ClassVar[dict[str, Domain]] = {}
@@ -69,19 +69,19 @@ class Bivariate(ABC):
 
     def logcdf(self, u: Any, v: Any) -> Tensor:
         """Give log C(u, v)."""
-        return self._tensor("_cdf", u, v)
+        return self._tensor("_cdf", *_uniforms(u=u, v=v))
 
     def log_du(self, u: Any, v: Any) -> Tensor:
         """Give log dC/du, the log of Pr(V <= v | U = u)."""
-        return self._tensor("_du", u, v)
+        return self._tensor("_du", *_uniforms(u=u, v=v))
 
     def log_dv(self, u: Any, v: Any) -> Tensor:
         """Give log dC/dv, the log of Pr(U <= u | V = v)."""
-        return self._swapped()._tensor("_du", v, u)
+        return self._swapped()._tensor("_du", *_uniforms(v=v, u=u))
 
     def logpdf(self, u: Any, v: Any) -> Tensor:
         """Give the log density."""
-        return self._tensor("_pdf", u, v)
+        return self._tensor("_pdf", *_uniforms(u=u, v=v))
 
     def _features(self, z: Expr) -> Features:
         """Prepare a record from its normal score, using no parameter that depends on distance."""
@@ -114,7 +114,7 @@ class Bivariate(ABC):
 
     def _parameters(self) -> list[Any]:
         """List the parameters, those of nested copulas included."""
-        found = []
+        found: list[Any] = []
         for name, value in self._parts().items():
             found += [value] if name in self._domains else value._parameters()
         return found
@@ -139,12 +139,21 @@ class Bivariate(ABC):
         return reduce(Expr.__and__, checks)
 
     def _tensor(self, function: str, u: Any, v: Any) -> Tensor:
-        u, v = (x if isinstance(x, Variable) else pt.constant(np.asarray(x, float)) for x in (u, v))
         return apply(_OfUniforms(self._outline(), function), u, v, *self._parameters())
 
     def _of_scores(self, function: str, first: Any, second: Any) -> Any:
         """Give the log of "_cdf", "_du" or "_pdf" at normal scores, as arrays or as tensors."""
         return apply(_OfScores(self._outline(), function), first, second, *self._parameters())
+
+
+def _uniforms(**named: Any) -> Iterator[Tensor]:
+    for name, x in named.items():
+        if not isinstance(x, Variable):
+            x = np.asarray(x, float)
+            if (outside := x[(x < 0) | (x > 1)]).size:
+                raise InputError(f"{name} must lie in {SHARE}, got {outside[0]}")
+            x = pt.constant(x)
+        yield x
 
 
 @dataclass(frozen=True)

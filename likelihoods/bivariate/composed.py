@@ -7,7 +7,7 @@ import numpy as np
 
 from ...stations.errors import InputError
 from .. import normal
-from ..elementary import Scaled, exprel
+from ..elementary import Scaled, exp, expm1, exprel, log
 from ..simd.expression import Expr
 from .base import SHARE, Bivariate, Features
 from .max_stable import MaxStable
@@ -33,19 +33,21 @@ class Inverted(Bivariate):
         _require_max_stable(self.base, "the base of Inverted")
 
     def _features(self, z: Expr) -> Features:
-        return (*self.base._features(-z), normal.log_cdf(z))
+        return (*self.base._features(-z), normal.cdf(z).plain())
 
     def _cdf(self, a: Features, b: Features) -> Scaled:
         # uv + (1 - u)(1 - v)(e^shortfall - 1) has no cancellation, unlike u + v - 1 + C.
         shortfall = self.base._shortfall(a, b)
-        excess = Scaled(shortfall * exprel(-shortfall), shortfall - a[0] - b[0])
-        return Scaled.exp(a[2] + b[2]) + excess
+        u, v = a[2], b[2]
+        total = Scaled.exp(log(u) + log(v))
+        total += Scaled(shortfall * exprel(-shortfall), shortfall - a[0] - b[0])
+        return total.known_as(u * v + (1 - u) * (1 - v) * expm1(shortfall))
 
     def _du(self, a: Features, b: Features) -> Scaled:
-        p, q = self.base._slope(a, b), self.base._slope(b, a)
+        p, q = self.base._slopes(a, b)
         gap = q.first * b[0] - p.rest * a[0]  # l - x, which is never negative
-        gap = Scaled(abs(gap.mantissa), gap.exponent)
-        return p.rest + p.first * gap * exprel(-gap.value())
+        gap = Scaled(abs(gap.mantissa), gap.exponent).known_as(abs(gap.plain()))
+        return p.rest + p.first * gap.one_minus_exp()
 
     def _pdf(self, a: Features, b: Features) -> Scaled:
         return self.base._pdf(a, b)
@@ -84,26 +86,26 @@ class MaxMixture(Bivariate):
         own = self.dependent._features(z)
         # The offset keeps u^(1 - a) below 1 at a = 1, and is far below rounding elsewhere.
         log_level = -(1 - self.mixing + 1e-40) * own[0]
-        return (*own, *self.independent._features(normal.score(log_level)))
+        return (*own, exp(log_level), *self.independent._features(normal.score(log_level)))
 
     def _first_cdf(self, a: Features, b: Features) -> Scaled:
         return Scaled.exp(self.mixing * self.dependent._cdf(a, b).log())
 
     def _second_weight(self, a: Features) -> Scaled:
-        return Scaled(1 - self.mixing, (self.mixing - 1) * a[0])
+        return Scaled(1 - self.mixing, (self.mixing - 1) * a[0]).known_as((1 - self.mixing) * a[2])
 
     def _cdf(self, a: Features, b: Features) -> Scaled:
-        return self._first_cdf(a, b) * self.independent._cdf(a[2:], b[2:])
+        return self._first_cdf(a, b) * self.independent._cdf(a[3:], b[3:])
 
     def _du(self, a: Features, b: Features) -> Scaled:
         first = self.dependent._slope(a, b).first * self.mixing
-        total = first * self.independent._cdf(a[2:], b[2:])
-        total += self._second_weight(a) * self.independent._du(a[2:], b[2:])
+        total = first * self.independent._cdf(a[3:], b[3:])
+        total += self._second_weight(a) * self.independent._du(a[3:], b[3:])
         return total * self._first_cdf(a, b) * Scaled.exp(a[0])
 
     def _pdf(self, a: Features, b: Features) -> Scaled:
-        p, q = self.dependent._slope(a, b), self.dependent._slope(b, a)
-        second, c, d = self.independent, a[2:], b[2:]
+        p, q = self.dependent._slopes(a, b)
+        second, c, d = self.independent, a[3:], b[3:]
         at_a, at_b = self._second_weight(a), self._second_weight(b)
         total = (p.first * q.first * self.mixing + p.mixed) * second._cdf(c, d)
         total += p.first * at_b * second._du(d, c) + q.first * at_a * second._du(c, d)

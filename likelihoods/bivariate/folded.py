@@ -152,7 +152,7 @@ class VTransform(Folded):
             return Interval(-where(steep, other, end), where(steep, end, other), (end + other) / 2)
 
         ends_at_one = 0.4752  # The score at which the interval is (-1, 1).
-        small = minimum(math.sqrt(2 * math.pi) * normal.cdf(z).value(), 1)
+        small = minimum(math.sqrt(2 * math.pi) * normal.cdf(z).plain(), 1)
         start = where(z < ends_at_one, small, maximum(z, 1))
         end = newton(lambda end: _mismatch(interval(end), z), start, 8)
         found = interval(end)

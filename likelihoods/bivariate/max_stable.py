@@ -32,13 +32,18 @@ class MaxStable(Bivariate):
     @abstractmethod
     def _slope(self, a: Features, b: Features) -> Slope: ...
 
+    def _slopes(self, a: Features, b: Features) -> tuple[Slope, Slope]:
+        """Give the derivatives by x and by y."""
+        return self._slope(a, b), self._slope(b, a)
+
     def _features(self, z: Expr) -> Features:
         x = -normal.log_cdf(z)
         return x, log(x)
 
     def _shortfall(self, a: Features, b: Features) -> Expr:
         """Give x + y - l, which is 0 under independence."""
-        return a[0] * self._slope(a, b).rest.value() + b[0] * self._slope(b, a).rest.value()
+        p, q = self._slopes(a, b)
+        return a[0] * p.rest.plain() + b[0] * q.rest.plain()
 
     def _cdf(self, a: Features, b: Features) -> Scaled:
         return Scaled.exp(self._shortfall(a, b) - a[0] - b[0])
@@ -47,7 +52,7 @@ class MaxStable(Bivariate):
         return self._slope(a, b).first * Scaled.exp(self._shortfall(a, b) - b[0])
 
     def _pdf(self, a: Features, b: Features) -> Scaled:
-        p, q = self._slope(a, b), self._slope(b, a)
+        p, q = self._slopes(a, b)
         return (p.first * q.first + p.mixed) * Scaled.exp(self._shortfall(a, b))
 
     def _pickands(self, weight: Any) -> Any:
@@ -74,9 +79,15 @@ class HuslerReiss(MaxStable):
     _domains = {"gamma": POSITIVE}
 
     def _slope(self, a: Features, b: Features) -> Slope:
+        return self._slopes(a, b)[0]
+
+    def _slopes(self, a: Features, b: Features) -> tuple[Slope, Slope]:
         width = sqrt(2 * self.gamma)
-        w = width / 2 + (a[1] - b[1]) / width
-        return Slope(*normal.cdf_and_sf(w), normal.pdf(w) * Scaled(1 / width, -b[1]))
+        w, v = (width / 2 + (x[1] - y[1]) / width for x, y in ((a, b), (b, a)))
+        common = normal.pdf(w).value() / b[0]  # It equals phi(v) / x, which spares an exp.
+        mixed = (normal.pdf(w) * Scaled(1 / width, -b[1])).known_as(common / width)
+        at_w, at_v = normal.cdf_and_sf(w), normal.cdf_and_sf(v, common * a[0])
+        return Slope(*at_w, mixed), Slope(*at_v, mixed)
 
     def _tails(self) -> tuple[Any, Any, Any]:
         return 0, super()._tails()[1], 1
@@ -118,15 +129,27 @@ class Schlather(MaxStable):
     rho: Any
     _domains = {"rho": CORRELATION}
 
+    def _root(self, x: Expr, y: Expr) -> Expr:
+        """Give 2 l - x - y."""
+        return sqrt((x - y) * (x - y) + 2 * (1 - self.rho) * (x * y))
+
     def _slope(self, a: Features, b: Features) -> Slope:
         x, y = a[0], b[0]
-        root = sqrt((x - y) * (x - y) + 2 * (1 - self.rho) * x * y)
+        root = self._root(x, y)
         half_spread = (1 - self.rho) * (1 + self.rho) / 2
         lead = x - self.rho * y
         small = half_spread * y * y / root / (root + abs(lead))
         first, rest = where(lead < 0, small, 1 - small), where(lead < 0, 1 - small, small)
         mixed = half_spread * (x / root) * (y / root) / root
         return Slope(Scaled(first), Scaled(rest), Scaled(mixed))
+
+    def _pdf(self, a: Features, b: Features) -> Scaled:
+        # Multiplied out, the general formula has only positive terms, and a third of the work.
+        x, y = a[0], b[0]
+        root = self._root(x, y)
+        share = x * y / root / root
+        total = 1 + (x + y) / root + (1 + self.rho) * share * (1 + 2 / root)
+        return Scaled((1 - self.rho) * total / 4, (x + y - root) / 2)
 
 
 @dataclass(frozen=True)

@@ -83,7 +83,8 @@ def is_attainable(kendall: Any, noncentrality: float = 0.0) -> bool:
     noncentrality : float
     """
     tau = np.asarray(kendall, float)
-    if tau.ndim != 2 or not np.allclose(tau, tau.T) or not np.allclose(np.diag(tau), 1):
+    square = tau.ndim == 2 and len(tau) == tau.shape[1]
+    if not square or not np.allclose(tau, tau.T) or not np.allclose(np.diag(tau), 1):
         raise InputError("kendall must be a symmetric matrix with ones on its diagonal")
 
     def tau_of(rho: np.ndarray) -> np.ndarray:

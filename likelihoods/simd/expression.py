@@ -1,7 +1,8 @@
 """Graphs of arithmetic on doubles, and their reverse-mode derivatives."""
 
+import math
 from collections.abc import Callable, Iterable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 type Number = Any
 """An `Expr` or a float."""
@@ -102,6 +103,14 @@ def where(condition: Expr, if_true: Number, if_false: Number) -> Expr:
     return if_true if if_true is if_false else node("select", condition, if_true, if_false)
 
 
+def either(trusted: Expr, quick: Expr, careful: Expr) -> Expr:
+    """Choose between two ways to one value, as the last step of a formula.
+
+    Unlike with `where`, `careful` is computed only for tiles in which some element needs it.
+    """
+    return node("either", trusted, quick, careful)
+
+
 def minimum(a: Number, b: Number) -> Expr:
     """Give the smaller; a NaN in `a` is kept."""
     return where(as_expr(b) < a, b, a)
@@ -149,10 +158,19 @@ def ordered(
     return list(done)
 
 
+def dependants(outputs: Iterable[Expr], inputs: Iterable[Expr]) -> set[Expr]:
+    """Give the inputs, and the nodes between them and the outputs."""
+    found = set(inputs)
+    for x in ordered(outputs):
+        if any(argument in found for argument in x.args):
+            found.add(x)
+    return found
+
+
 def _differentiable_args(x: Expr) -> Sequence[Expr]:
     if x.op == "rule":
         return [argument for argument, _ in x.detail]
-    if x.op == "select":
+    if x.op in ("select", "either"):
         return x.args[1:]
     return x.args if x.op in ("add", "mul", "neg", "reciprocal") else ()
 
@@ -168,7 +186,7 @@ def _pull(x: Expr, adjoint: Expr) -> Sequence[Expr]:
             return (-adjoint,)
         case "reciprocal":
             return (-(adjoint * x * x),)
-        case "select":
+        case "select" | "either":
             return where(x.args[0], adjoint, 0), where(x.args[0], 0, adjoint)
     return [adjoint * partial for _, partial in x.detail]
 
@@ -189,14 +207,47 @@ def gradient(output: Expr, inputs: Sequence[Expr]) -> list[Expr]:
     return [adjoints.get(x, ZERO) for x in inputs]
 
 
+def with_gradient(value: Expr, inputs: Sequence[Expr]) -> list[Expr]:
+    """Give a value and then its derivatives, keeping the two ways of an `either` apart."""
+    if value.op != "either":
+        return [value, *gradient(value, inputs)]
+    quick, careful = (with_gradient(way, inputs) for way in value.args[1:])
+    trusted = value.args[0] & (abs(sum(quick, ZERO)) < math.inf)
+    return [either(trusted, *ways) for ways in zip(quick, careful, strict=True)]
+
+
+class Loop(NamedTuple):
+    """The body of `repeat`: its `variables` are the state and then a row of the `table`."""
+
+    variables: tuple[Expr, ...]
+    updates: tuple[Expr, ...]
+    table: tuple[tuple[float, ...], ...]
+
+
+def repeat(step: Callable, state: Sequence[Number], table: Iterable[Iterable[float]]) -> list[Expr]:
+    """Replace the state by `step(*state, *row)` for each row of a table.
+
+    Unlike a Python loop it is compiled once, not once a turn. The results have no derivatives,
+    and `step` cannot itself use `repeat`.
+    """
+    rows = tuple(tuple(map(float, row)) for row in table)
+    variables = tuple(node("variable", detail=k) for k in range(len(state) + len(rows[0])))
+    updates = tuple(map(as_expr, step(*variables)))
+    inside = dependants(updates, variables)
+    read = [a for x in ordered(updates) if x in inside for a in x.args] + list(updates)
+    captured = dict.fromkeys(x for x in read if x not in inside)
+    results = node("repeat", *state, *captured, detail=Loop(variables, updates, rows))
+    return [node("result", results, detail=index) for index in range(len(state))]
+
+
 def newton(residual: Callable[[Expr], Expr], start: Expr, steps: int) -> Expr:
     """Solve residual(x) = 0 by a fixed number of steps.
 
     Only the last step is differentiated, which is the implicit function theorem.
     """
-    root = start
-    for _ in range(steps):
-        guess = with_partials(root)
+
+    def step(guess: Expr) -> list[Expr]:
         error = residual(guess)
-        root = guess - error / with_partials(gradient(error, [guess])[0])
-    return root
+        return [guess - error / with_partials(gradient(error, [guess])[0])]
+
+    return step(*repeat(step, [start], [()] * (steps - 1)))[0]

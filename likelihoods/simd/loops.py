@@ -13,6 +13,11 @@ from .codegen import LANES, TILE
 from .program import run
 
 _summing = {**kernel_options, "fastmath": {"reassoc", "contract"}}
+_per_tile = {**_summing, "_nrt": False}
+"""For what allocates nothing: counting references to its views would cost more than its work."""
+
+PAIR, SHARED = 2, 3
+"""Kinds of argument; 0 and 1 are features of the first and of the second record."""
 
 
 @njit(**kernel_options)
@@ -30,7 +35,7 @@ def _prepare(address: int, constants: np.ndarray, tile: np.ndarray, shared: np.n
     run(address, constants, tile, 0)
 
 
-@njit(**kernel_options)
+@njit(**_per_tile)
 def _evaluate(address: int, constants: np.ndarray, tile: np.ndarray, rows: int, count: int) -> None:
     blocks = (count + LANES - 1) // LANES
     for row in range(rows):  # Spare lanes repeat the last element, which is valid input.
@@ -101,12 +106,49 @@ def contract(partials: np.ndarray, cotangent: np.ndarray) -> tuple[np.ndarray, n
     return pulled, totals
 
 
-@njit(inline="always", **_summing)
+@njit(**_per_tile)
 def _weighted_sum(values: np.ndarray, weights: np.ndarray, start: int, stop: int) -> float:
     total = 0.0
     for k in range(uint64(start), uint64(stop)):
         total += values[k] * weights[k]
     return total
+
+
+@njit(**_per_tile)
+def _gather(tile: np.ndarray, sources: np.ndarray, inputs: tuple, span: tuple) -> None:
+    (features, links, starts, levels), (start, stop, first, last) = inputs, span
+    for slot in range(len(sources)):
+        kind, row, into = sources[slot, 0], sources[slot, 1], tile[slot]
+        if kind < PAIR:
+            table, index = features[row], levels[kind][start:stop]
+            for k in range(len(index)):
+                into[k] = table[index[k]]
+            continue
+        for pair in range(first, last):
+            low, high = max(starts[pair], start) - start, min(starts[pair + 1], stop) - start
+            link = links[row, pair]
+            for k in range(uint64(low), uint64(high)):
+                into[k] = link
+
+
+@njit(**_per_tile)
+def _scatter(
+    partials: np.ndarray, targets: np.ndarray, terms: tuple, span: tuple, sums: tuple
+) -> None:
+    (starts, levels, weights), (start, stop, first, last) = terms, span
+    (by_shared, by_feature, by_link), weight = sums, weights[start:stop]
+    for slot in range(len(targets)):
+        kind, row, partial = targets[slot, 0], targets[slot, 1], partials[slot]
+        if kind < PAIR:
+            table, index = by_feature[row], levels[kind][start:stop]
+            for k in range(len(index)):
+                table[index[k]] += weight[k] * partial[k]
+        elif kind == SHARED:
+            by_shared[row] += _weighted_sum(partial, weight, 0, len(weight))
+        else:
+            for pair in range(first, last):
+                low, high = max(starts[pair], start) - start, min(starts[pair + 1], stop) - start
+                by_link[row, pair] += _weighted_sum(partial, weight, low, high)
 
 
 @njit(**_summing)
@@ -126,13 +168,14 @@ def sum_terms(
 
     The terms of pair `p` are `starts[p]:starts[p + 1]`; `levels` (2, term) says which columns of
     `features` their two records are. `sources` and `targets` give (kind, row) for each input and
-    each partial derivative: kind 0 and 1 are the two records, 2 is the pair and 3 is shared.
+    each partial derivative.
     """
     constants, tile = _workspace(sizes)
     _prepare(address, constants, tile, shared)
     total, by_shared = np.zeros(1), np.zeros(len(shared))
     by_feature, by_link = np.zeros(features.shape), np.zeros(links.shape)
-    first = 0
+    first, inputs = 0, len(sources)
+    values, partials = tile[inputs], tile[inputs + 1 :]
     for start in range(0, len(weights), TILE):
         stop = min(start + TILE, len(weights))
         while starts[first + 1] <= start:
@@ -140,34 +183,11 @@ def sum_terms(
         last = first
         while starts[last] < stop:
             last += 1
-        for slot in range(len(sources)):
-            kind, row, into = sources[slot, 0], sources[slot, 1], tile[slot]
-            if kind < 2:
-                table, index = features[row], levels[kind, start:stop]
-                for k in range(len(index)):
-                    into[k] = table[index[k]]
-                continue
-            for pair in range(first, last):
-                low, high = max(starts[pair], start) - start, min(starts[pair + 1], stop) - start
-                link = links[row, pair]
-                for k in range(uint64(low), uint64(high)):
-                    into[k] = link
-        _evaluate(address, constants, tile, len(sources), stop - start)
-        weight = weights[start:stop]
-        total[0] += _weighted_sum(tile[len(sources)], weight, 0, len(weight))
-        for slot in range(len(targets)):
-            kind, row, partial = targets[slot, 0], targets[slot, 1], tile[len(sources) + 1 + slot]
-            if kind < 2:
-                sums, index = by_feature[row], levels[kind, start:stop]
-                for k in range(len(index)):
-                    sums[index[k]] += weight[k] * partial[k]
-            elif kind == 3:
-                by_shared[row] += _weighted_sum(partial, weight, 0, len(weight))
-            else:
-                for pair in range(first, last):
-                    low, high = (
-                        max(starts[pair], start) - start,
-                        min(starts[pair + 1], stop) - start,
-                    )
-                    by_link[row, pair] += _weighted_sum(partial, weight, low, high)
+        span = start, stop, first, last
+        _gather(tile, sources, (features, links, starts, levels), span)
+        _evaluate(address, constants, tile, inputs, stop - start)
+        total[0] += _weighted_sum(values, weights[start:stop], 0, stop - start)
+        _scatter(
+            partials, targets, (starts, levels, weights), span, (by_shared, by_feature, by_link)
+        )
     return total, by_shared, by_feature, by_link

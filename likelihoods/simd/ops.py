@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
-from pytensor.gradient import DisconnectedType, grad_not_implemented
+from pytensor.gradient import DisconnectedType
 from pytensor.graph import Constant, Variable
 from pytensor.graph.traversal import graph_inputs
 
 from ..kernel_op import KernelOp, Tensor
-from .expression import Expr
-from .loops import contract, map_rows, stacked, sum_terms
+from .expression import Expr, ordered
+from .loops import PAIR, SHARED, contract, map_rows, stacked, sum_terms
 from .program import Program, program, trace, used_arguments
 
 _VECTOR, _MATRIX = ("float64", 1), ("float64", 2)
@@ -51,8 +51,7 @@ class _ProgramOp(KernelOp):
 
     def pullback(self, inputs: list, outputs: list, cotangents: list) -> list:
         if any(not isinstance(c.type, DisconnectedType) for c in cotangents[1:]):
-            reason = "no second derivatives: difference the gradient instead"
-            return [grad_not_implemented(self, k, x, reason) for k, x in enumerate(inputs)]
+            raise NotImplementedError("no second derivatives: difference the gradient instead")
         return self.pull(inputs, outputs, cotangents[0])
 
     def pull(self, inputs: list, outputs: list, cotangent: Tensor) -> list:
@@ -126,8 +125,8 @@ class SumTerms(_ProgramOp):
 
     def _places(self, arguments: Sequence[int]) -> np.ndarray:
         places = {k: divmod(k, self.features) for k in range(2 * self.features)}
-        places |= {k: (2, row) for row, k in enumerate(self.links)}
-        places |= {k: (3, row) for row, k in enumerate(self.shared)}
+        places |= {k: (PAIR, row) for row, k in enumerate(self.links)}
+        places |= {k: (SHARED, row) for row, k in enumerate(self.shared)}
         return np.array([places[k] for k in arguments], np.int64).reshape(-1, 2)
 
     def kernel(self) -> Callable:
@@ -174,16 +173,31 @@ def map_vectors(formula: Callable, *args: Any) -> Tensor:
     return op(_vector([tensors[k] for k in shared]), *(tensors[k] for k in rows))[0]
 
 
+def differentiable_values(formula: Callable, *args: Any) -> list[bool]:
+    """Say which of a formula's values depend on more than data."""
+    inputs, values = trace(formula, len(args))
+    moving = {x for x, tensor in zip(inputs, _tensors(args), strict=True) if not _is_data(tensor)}
+    return [not moving.isdisjoint(ordered([value])) for value in values]
+
+
 def sum_over_terms(
-    formula: Callable, features: Tensor, count: int, parameters: Sequence[Any], terms: Sequence[Any]
+    formula: Callable,
+    features: Tensor,
+    moving: Sequence[bool],
+    parameters: Sequence[Any],
+    terms: Sequence[Any],
 ) -> Tensor:
-    """Sum a formula over terms, with `count` features a record and scalar or per-pair parameters."""
+    """Sum a formula over terms, with scalar or per-pair parameters.
+
+    `moving` says for each of a record's features whether it needs a derivative.
+    """
+    count = len(moving)
     tensors = dict(enumerate(_tensors(parameters), 2 * count))
     arguments = 2 * count + len(tensors)
     used = [k for k, is_used in enumerate(used_arguments(formula, arguments)) if is_used]
     shared = [k for k in used if k in tensors and tensors[k].ndim == 0]
     rows = [k for k in used if k not in shared]
-    wanted = [k for k in used if not _is_data(tensors.get(k, features))]
+    wanted = [k for k in used if (not _is_data(tensors[k]) if k in tensors else moving[k % count])]
     op = SumTerms(formula, arguments, shared, rows, wanted, features=count)
     links = (tensors[k] for k in op.links)
     return op(_vector([tensors[k] for k in shared]), features, *terms, *links)[0][0]
@@ -193,6 +207,8 @@ def _on_tensors(formula: Callable, args: Sequence[Any]) -> list[Tensor]:
     tensors = _tensors(args)
     arrays = [k for k, x in enumerate(tensors) if x.ndim]
     broadcast = [tensors[k] for k in arrays]
+    # Refuse known shapes that do not broadcast: once flat, they might be equally long.
+    np.broadcast_shapes(*([1 if n is None else n for n in x.type.shape] for x in broadcast))
     if len({x.type.broadcastable for x in broadcast}) > 1:
         broadcast = list(pt.broadcast_arrays(*broadcast))
     for k, x in zip(arrays, broadcast, strict=True):

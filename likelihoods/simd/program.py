@@ -2,7 +2,8 @@
 
 import hashlib
 import inspect
-from collections.abc import Callable
+import re
+from collections.abc import Callable, Sequence
 from functools import cache, cached_property
 from pathlib import Path
 from typing import Any
@@ -17,7 +18,7 @@ from pytensor.link.numba.cache import compile_numba_function_src
 
 from ..kernel_op import source_digest
 from .codegen import LANES, Stages, code_generator
-from .expression import Expr, as_expr, gradient, node, ordered
+from .expression import Expr, as_expr, node, ordered, with_gradient
 
 _DOUBLES = types.CPointer(types.float64)
 _SIGNATURE = types.void(_DOUBLES, _DOUBLES, types.int64)
@@ -62,8 +63,8 @@ class Program:
         wanted: tuple[int, ...],
     ) -> None:
         inputs, values = trace(formula, arguments)
-        slopes = [gradient(value, [inputs[k] for k in wanted]) for value in values]
-        outputs = values + [slope[k] for k in range(len(wanted)) for slope in slopes]
+        by_value = [with_gradient(value, [inputs[k] for k in wanted]) for value in values]
+        outputs = [x for group in zip(*by_value, strict=True) for x in group]
         self.stages = Stages([inputs[k] for k in shared], [inputs[k] for k in rows], outputs)
         self.sizes = np.array([len(self.stages.hoisted), len(rows), len(values), len(wanted)])
 
@@ -71,12 +72,8 @@ class Program:
     def digest(self) -> str:
         """A name that changes whenever the machine code would."""
         stages = self.stages
-        index = {x: k for k, x in enumerate(stages.nodes)}
-        listing: list[object] = [source_digest(Path(__file__).parent), LANES]
-        for x in stages.nodes:
-            listing.append((x.op, [index[a] for a in x.args], _described(x)))
-        for group in (stages.shared, stages.rows, stages.outputs):
-            listing.append([index.get(x) for x in group])
+        graph = _listing(stages.outputs, stages.shared, stages.rows)
+        listing = source_digest(Path(__file__).parent), LANES, graph
         return hashlib.sha256(repr(listing).encode()).hexdigest()[:32]
 
     def compile(self, cached: bool = True) -> Any:
@@ -90,6 +87,16 @@ class Program:
             cache_key=f"geocopula_{self.digest}",
         )
         return cfunc(_SIGNATURE, cache=cached, error_model="numpy")(entry)
+
+    def arithmetic(self) -> tuple[int, int]:
+        """Count the scalar and the vector instructions on doubles in the assembly (x86 or ARM)."""
+        assembly = self.compile(cached=False)._library.get_asm_str()
+        lines = re.findall(
+            r"^\tv?f?n?(?:m?add|m?sub|mul|div|sqrt|ml[as]).*", assembly, re.MULTILINE
+        )
+        kinds = r"^\t\w+sd\t|\sd\d+,", r"^\t\w+pd\t|\.2d"
+        scalar, vector = (sum(bool(re.search(kind, line)) for line in lines) for kind in kinds)
+        return scalar, vector
 
     @cached_property
     def address(self) -> Callable[[], int]:
@@ -116,7 +123,16 @@ _loaded: dict[str, Any] = {}
 program = cache(Program)
 
 
+def _listing(outputs: Sequence[Expr], *inputs: Sequence[Expr]) -> list[object]:
+    """Describe a graph by plain values that are the same in every process."""
+    index = {x: k for k, x in enumerate(ordered(outputs))}
+    nodes = [(x.op, [index[a] for a in x.args], _described(x)) for x in index]
+    return [nodes, *([index.get(x) for x in group] for group in (outputs, *inputs))]
+
+
 def _described(x: Expr) -> object:
+    if x.op == "repeat":
+        return _listing(x.detail.updates), x.detail.table
     if x.op == "call":
         function = x.detail[0].py_func
         return function.__qualname__, source_digest(Path(inspect.getfile(function)).parent)
