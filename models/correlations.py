@@ -74,27 +74,33 @@ class Stationary(Correlation):
 
     range: Any = None
     nugget: Any = None
-    smoothness: Any = None
     _: KW_ONLY
     anisotropy: Anisotropy | None = None
     _decay: ClassVar[Callable]
-    _smoothness_prior: ClassVar[Prior]
 
     def __post_init__(self) -> None:
         super().__post_init__()
         check_anisotropy(self.anisotropy)
 
     def _default(self, name: str, context: Context) -> Prior:
-        nugget = prior("Beta", alpha=1.2, beta=5)
-        return {"range": range_prior(context), "nugget": nugget}.get(name, self._smoothness_prior)
+        return range_prior(context) if name == "range" else prior("Beta", alpha=1.2, beta=5)
 
     def _at(self, lags: Lags) -> Any:
-        parameters = self.range, self.nugget, self.smoothness
+        parameters = (getattr(self, name) for name in self._domains)
         rho = at_lags(type(self)._decay, lags, self.anisotropy, *parameters)
         return rho * ~lags.same_site + lags.same_site if np.any(lags.same_site) else rho
 
 
-class PoweredExponential(Stationary):
+@component
+class _Shaped(Stationary):
+    smoothness: Any = None
+    _smoothness_prior: ClassVar[Prior]
+
+    def _default(self, name: str, context: Context) -> Prior:
+        return self._smoothness_prior if name == "smoothness" else super()._default(name, context)
+
+
+class PoweredExponential(_Shaped):
     """The correlation (1 - nugget) exp(-(distance / range)^smoothness), and the default.
 
     Parameters
@@ -113,7 +119,7 @@ class PoweredExponential(Stationary):
     _smoothness_prior = SMOOTHNESS_UP_TO_TWO
 
 
-class Matern(Stationary):
+class Matern(_Shaped):
     """The correlation (1 - nugget) 2^(1 - s) x^s K_s(x) / Gamma(s), with x = distance / range.
 
     Parameters
@@ -129,7 +135,7 @@ class Matern(Stationary):
     _smoothness_prior = prior("LogNormal", mu=-0.3, sigma=0.6)
 
 
-class RationalQuadratic(Stationary):
+class RationalQuadratic(_Shaped):
     """The correlation (1 - nugget) (1 + (distance / range)^2)^-smoothness.
 
     Parameters
@@ -143,3 +149,16 @@ class RationalQuadratic(Stationary):
     _domains = {"range": POSITIVE, "nugget": NUGGET, "smoothness": POSITIVE}
     _decay = distance.rational_quadratic
     _smoothness_prior = prior("LogNormal", mu=-0.7, sigma=1)
+
+
+class Spherical(Stationary):
+    """The correlation (1 - nugget) (1 - 3 x / 2 + x^3 / 2), with x = distance / range, up to 1.
+
+    Parameters
+    ----------
+    range, nugget, anisotropy
+        As for `PoweredExponential`. Beyond the range the correlation is 0.
+    """
+
+    _domains = {"range": POSITIVE, "nugget": NUGGET}
+    _decay = distance.spherical
