@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..stations.errors import warn
+from ..stations.errors import report
 from ..stations.geometry import Points
 
 
@@ -34,21 +34,31 @@ class Memory(ABC):
         """Give the share of two sites' correlation that survives filters with these betas."""
 
     def innovations(self, matrix: np.ndarray, points: Points) -> np.ndarray:
-        """Give the correlation that white noise needs for the filtered field to have `matrix`."""
+        """Give the correlation that white noise needs for the filtered field to have `matrix`.
+
+        Unlike filters weaken the correlation of two sites, so with per-site betas there may be no
+        such noise. Its negative eigenvalues are then dropped, and the error is reported.
+        """
         beta = self.beta(points)
-        wanted = matrix / self._kept(beta, beta.mT)
-        values, vectors = np.linalg.eigh(wanted)
-        if values.min() > -1e-8:
-            return wanted
-        valid = (vectors * np.maximum(values, 0)[:, None]) @ vectors.mT
-        sd = np.sqrt(np.einsum("dss->ds", valid))[:, None]
-        valid /= sd * sd.mT
-        warn(
-            "no field has both these per-site betas and this spatial correlation; the nearest "
-            f"valid one is simulated, whose correlations differ by up to "
-            f"{np.abs(valid - wanted).max():.2g}. One common beta is always valid"
+        kept = self._kept(beta, beta.mT)
+        values, vectors = np.linalg.eigh(noise := matrix / kept)
+        if values.min() < -1e-8:
+            noise = (vectors * np.maximum(values, 0)[:, None]) @ vectors.mT
+            sd = np.sqrt(np.einsum("dss->ds", noise))[:, None]
+            noise /= sd * sd.mT
+        _report_errors(np.abs(noise * kept - matrix).max(axis=(1, 2)))
+        return noise
+
+
+def _report_errors(errors: np.ndarray) -> None:
+    """Count draws in two fixed classes, so that the reports of many draws add up to one each."""
+    for low, high, size in ((0.01, 0.1, "0.01 to 0.1"), (0.1, np.inf, "more than 0.1")):
+        report(
+            "draws have per-site betas too unlike for their spatial correlation: the simulated "
+            f"field's correlation is off by {size} at the worst pair. One common beta is exact",
+            int(np.sum((errors > low) & (errors <= high))),
+            len(errors),
         )
-        return valid
 
 
 class MovingAverage(Memory):

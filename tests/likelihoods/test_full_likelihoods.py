@@ -17,9 +17,8 @@ SITES = 5
 UPPER = np.triu_indices(SITES, 1)
 RNG = np.random.default_rng(3)
 MATRIX = np.corrcoef(RNG.standard_normal((SITES, 12)) + RNG.standard_normal(12))
-MISSING = np.array(
-    [[int(c) for c in row] for row in "00000 01000 01000 10110 11111 11101 00000".split()], bool
-)
+GAPS = ["00000", "01000", "01000", "10110", "11111", "11101", "00000"]
+MISSING = np.array([list(row) for row in GAPS]) == "1"
 VALUES = np.where(MISSING, 0, 1.5 * RNG.standard_normal(MISSING.shape))
 WEIGHTS = RNG.random(len(MISSING))
 
