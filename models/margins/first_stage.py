@@ -1,5 +1,6 @@
 """The fit of a parametric margin that comes before the copula's."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,6 +10,7 @@ from scipy.spatial.distance import cdist
 from ...likelihoods.margins import Law
 from ...stations.errors import InputError
 from ..blocks import block_length
+from ..targets import Request
 from .base import Series
 from .effects import Effect
 from .regression import Regression, Solution
@@ -19,26 +21,48 @@ from .smoothing import Smoother
 class SiteFit:
     """The smoothed site-wise coefficients, in the order of the effects' `site_names`.
 
-    `influence` (time, site, coefficient) is what each time adds to the raw estimates. Summed
-    over blocks of `block` times, it gives their errors' covariance between sites.
+    What is smoothed are the sums `mixing` @ coefficients. `influence` (time, site, sum) is what
+    each time adds to their raw estimates. Summed over blocks of `block` times, it gives their
+    errors' covariance between sites.
     """
 
     smoothers: list[Smoother]
+    mixing: np.ndarray
     influence: np.ndarray
     block: int
+
+    def _unmixed(self, sums: Iterable[np.ndarray]) -> list[np.ndarray]:
+        return list(np.tensordot(np.linalg.inv(self.mixing), list(sums), 1))
 
     def means(self, counts: np.ndarray | None = None) -> list[np.ndarray]:
         """Give the estimates, or those of a resample to first order."""
         if counts is None:
-            return [smoother.mean for smoother in self.smoothers]
-        shifts = np.tensordot(counts - 1, self.influence, 1).T
-        return [s.mean + s.gain @ x[s.known] for s, x in zip(self.smoothers, shifts, strict=True)]
+            return self._unmixed(smoother.mean for smoother in self.smoothers)
+        shifts = zip(self.smoothers, np.tensordot(counts - 1, self.influence, 1).T, strict=True)
+        return self._unmixed(s.mean + s.gain @ x[s.known] for s, x in shifts)
 
     def draws(self, count: int, rng: np.random.Generator) -> list[np.ndarray]:
         """Draw all coefficients together: (draw, site) for each."""
         blocks = _by_block(self.influence, self.block)
         errors = np.tensordot(rng.standard_normal((count, len(blocks))), blocks, 1)
-        return [smoother.draws(errors[..., k], rng) for k, smoother in enumerate(self.smoothers)]
+        return self._unmixed(s.draws(errors[..., k], rng) for k, s in enumerate(self.smoothers))
+
+    def at(
+        self, values: list[np.ndarray], covariates: list[np.ndarray], request: Request
+    ) -> list[np.ndarray]:
+        """Carry draws of the stations' coefficients to the targets."""
+        sums, positions = np.tensordot(self.mixing, values, 1), request.targets.positions
+        return self._unmixed(
+            smoother.at(sums[k], positions, covariates[k], request.reseeded(k).seed, request.joint)
+            for k, smoother in enumerate(self.smoothers)
+        )
+
+
+def _mixing(effects: list[Effect]) -> np.ndarray:
+    """Add to each coefficient its partner's for the same term."""
+    terms = [(e.role, name.removeprefix(e.name)) for e in effects for name in e.site_names]
+    paired = [[a.partner == b.name and one == other for b, other in terms] for a, one in terms]
+    return np.eye(len(terms)) + paired
 
 
 def _by_block(influence: np.ndarray, length: int) -> np.ndarray:
@@ -141,30 +165,33 @@ class FirstStage:
                 f"BySite needs {2 * len(spreads) + 1} records of {effects[0].series.name} at two or "
                 "more sites; with fewer, use Trend()"
             )
-        inverse = np.linalg.inv(solution.information)
+        inverse, mixing = np.linalg.inv(solution.information), _mixing(effects)
+        to_sums = (mixing * spreads).T
         centred = solution.scores - solution.scores.sum(axis=1, keepdims=True) * (
             present.T[..., None] / np.maximum(counts, 1)[:, None, None]
         )
-        influence = (centred @ inverse * spreads).transpose(1, 0, 2)
+        influence = (centred @ inverse @ to_sums).transpose(1, 0, 2)
         block = block_length(
             influence[..., 0] * counts / np.where(present, 1, np.nan), network.steps
         )
         blocks, apart = _by_block(influence, block), cdist(*[network.stations.positions] * 2)
         overlap = present.T.astype(float) @ present / np.sqrt(np.outer(counts, counts).clip(1))
         centres = np.hstack([self._centres(k) for k in own])
-        estimates = np.where(enough[:, None], centres + solution.coefficients * spreads, np.nan)
+        estimates = centres @ mixing.T + solution.coefficients @ to_sums
+        estimates[~enough] = np.nan
+        nominal = np.sum(inverse @ to_sums * to_sums, axis=1)
         covariates = [effect.of_stations for effect in effects for _ in effect.site_names]
         smoothers = []
-        for k, spread in enumerate(spreads):
+        for k in range(len(spreads)):
             # Pooled over sites: a variance that follows a site's own estimate would bias the mean.
             typical = np.median((np.sum(blocks[..., k] ** 2, axis=0) * counts)[enough])
-            sd = np.sqrt(np.maximum(typical / counts.clip(1), inverse[:, k, k] * spread**2 / 2))
+            sd = np.sqrt(np.maximum(typical / counts.clip(1), nominal[:, k] / 2))
             errors = np.outer(sd, sd) * _error_correlation(blocks[..., k], apart, overlap, enough)
             positions = network.stations.positions
             smoothers.append(
                 Smoother(positions, covariates[k], estimates[:, k], errors, network.distance)
             )
-        return SiteFit(smoothers, influence, block)
+        return SiteFit(smoothers, mixing, influence, block)
 
     def _centres(self, k: int) -> np.ndarray:
         """Give the sites' own coefficients (site, coefficient) as effect k's trend has them."""

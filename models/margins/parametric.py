@@ -168,27 +168,27 @@ class _Parametric(Fitted):
         return self.law.values(scores, *self._at(draws, request))
 
     def _at(self, draws: Values, request: Request) -> list[np.ndarray]:
+        own = dict(zip(self.site_names, self._coefficients(draws, request), strict=True))
         return [
-            effect.of_sites(self._coefficients(effect, draws, request), request.times)
+            effect.of_sites([own[name] for name in effect.site_names], request.times)
             if effect.by_site
             else effect.of_trend(draws, request.targets, request.times)
             for effect in self.effects
         ]
 
-    def _coefficients(self, effect: Effect, draws: Values, request: Request) -> list[np.ndarray]:
-        targets = request.targets
-        at_stations = [draws[name] for name in effect.site_names]
-        at_stations[0] = LINKS[effect.link].forward(at_stations[0])
-        if targets.stations is not None:
-            return [values[:, targets.stations] for values in at_stations]
-        assert self.site_fit is not None
-        covariates = effect.variation._of_sites(targets.table, self.series.network)
-        return [
-            self.site_fit.smoothers[k].at(
-                values, targets.positions, covariates, request.reseeded(k).seed, request.joint
-            )
-            for k, values in enumerate(at_stations, self.site_names.index(effect.name))
+    def _coefficients(self, draws: Values, request: Request) -> list[np.ndarray]:
+        """Give the targets' own coefficients, on their links' scales."""
+        targets, effects = request.targets, [e for e in self.effects if e.by_site]
+        at_stations = [
+            LINKS[effect.link].forward(draws[name]) if name == effect.name else draws[name]
+            for effect in effects
+            for name in effect.site_names
         ]
+        if self.site_fit is None or targets.stations is not None:
+            return [values[:, targets.stations] for values in at_stations]
+        of_sites = {e: e.variation._of_sites(targets.table, self.series.network) for e in effects}
+        covariates = [of_sites[effect] for effect in effects for _ in effect.site_names]
+        return self.site_fit.at(at_stations, covariates, request)
 
     def site_draws(self, count: int, rng: np.random.Generator | None) -> dict[str, np.ndarray]:
         if self.site_fit is None or rng is None:

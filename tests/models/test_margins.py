@@ -135,3 +135,12 @@ def test_ranks_at_a_target_borrow_the_nearest_stations_records():
     targets = pd.DataFrame({"x": [0.05, 0.95], "y": 0.0})
     draws = pooled(gc.Model(observed(values, sites), KNOWN).predict(None, targets, random_seed=0))
     assert_allclose(np.median(draws, axis=(0, 1)), [0, 100], atol=1)
+
+
+def test_a_gamma_margins_mean_stays_sharp_where_its_shape_varies_at_random():
+    sites = square_sites(40)
+    shape = 4 * np.exp(0.5 * np.random.default_rng(0).standard_normal(40))
+    values = stats.gamma.ppf(ndtr(gaussian_records(sites, 200)), shape, scale=10 / shape)
+    model = gc.Model(observed(values[:, :30], sites[:30]), KNOWN, margins.Gamma())
+    low, _, high = model.krige(None, sites[30:], random_seed=0)["quantiles"].values
+    assert 0.85 < np.mean((low < values[:, 30:]) & (values[:, 30:] < high)) < 0.94
