@@ -21,7 +21,9 @@ _NAMES = {
         *("Smith", "BrownResnick", "Schlather", "ExtremalT", "TEG", "Inverted", "MaxMixture"),
     ),
     "models.coregionalization": ("LMC",),
-    "models.correlations": ("Anisotropy", "Matern", "PoweredExponential", "RationalQuadratic"),
+    "models.correlations": (
+        *("Anisotropy", "Matern", "PoweredExponential", "RationalQuadratic", "Spherical"),
+    ),
     "models.margins": ("BySite", "Trend"),
     "models.model": ("Model",),
     "models.serial": ("AR1", "MA1"),

@@ -26,6 +26,7 @@ from .models.correlations import (
     Matern as Matern,
     PoweredExponential as PoweredExponential,
     RationalQuadratic as RationalQuadratic,
+    Spherical as Spherical,
 )
 from .models.margins import BySite as BySite, Trend as Trend
 from .models.model import Model as Model

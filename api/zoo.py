@@ -22,6 +22,7 @@ _CORRELATIONS = {
     "powered-exponential": "PoweredExponential",
     "matern": "Matern",
     "rational-quadratic": "RationalQuadratic",
+    "spherical": "Spherical",
 }
 _MARGINS = {
     "ranks": "Ranks",

@@ -110,9 +110,9 @@ def main() -> int:
     if args.only != "krige":
         steps["fit, ten times the sites"] = fit(sites // 10), fit(sites)
     if args.only != "fit":
-        few_sites, few_cells = krige(sites // 10, small_side), krige(sites, small_side)
-        steps["krige, ten times the sites"] = few_sites, few_cells
-        steps["krige, ten times the cells"] = few_cells, krige(sites, side)
+        coarse = side // 10
+        steps["krige, ten times the sites"] = krige(sites // 10, coarse), krige(sites, coarse)
+        steps["krige, ten times the cells"] = krige(sites, small_side), krige(sites, side)
     for title, (small, large) in steps.items():
         print(f"{title}: {large[0] / small[0]:.1f} times the time")
     return int(

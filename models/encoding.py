@@ -24,7 +24,7 @@ _CLASSES: dict[str, Any] = {
     **{name: getattr(serial, name) for name in ("AR1", "MA1")},
     **{
         name: getattr(correlations, name)
-        for name in ("Matern", "PoweredExponential", "RationalQuadratic", "Anisotropy")
+        for name in ("Matern", "PoweredExponential", "RationalQuadratic", "Spherical", "Anisotropy")
     },
     "LMC": LMC,
     "Model": Specification,

@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from ..stations import timeline
+from ..stations.errors import gathered_reports
 from .draws import select_draws, some
 from .lazy import lazy_summaries
 from .limits import check_count, check_draws, check_maps
@@ -157,7 +158,7 @@ class Predictive:
         times = timeline.continued(network.times, n)
         runs = 1 if problem.serial or problem.margins.warm_up else min(n, _MOST_SIMULATED_DRAWS)
         drawn = select_draws(problem, idata, runs, rng, spaced=False)[0]
-        with one_blas_thread():
+        with one_blas_thread(), gathered_reports():
             values = [
                 simulated(problem, some(drawn, [k]), targets, times[rows], rows, rng)[0]
                 for k, rows in enumerate(np.array_split(steps, runs))
@@ -176,7 +177,7 @@ class Predictive:
         check_count(draws, "draws")
         check_draws(draws * network.values[:, 0].size, len(network.sites), "replicate")
         drawn = select_draws(self._problem, idata, draws, rng)[0]
-        with one_blas_thread():
+        with one_blas_thread(), gathered_reports():
             values = [replicated(self._problem, some(drawn, [k]), rng)[0] for k in range(draws)]
         coords = {"draw": np.arange(draws), "time": network.times, **site_coords(network.sites)}
         return network.labelled(np.stack(values), ("draw", "time", "site"), coords)

@@ -24,6 +24,7 @@ from pytensor.graph.traversal import ancestors
 from ..likelihoods.bivariate.base import Domain
 from ..likelihoods.kernel_op import Tensor
 from ..stations.errors import InputError
+from .scaled_beta import ScaledBeta
 
 INTERPRETED = Mode(linker="py", optimizer=None)
 """For graphs that run a few hundred times, where compiling would cost more than it saves."""
@@ -55,13 +56,18 @@ _FAMILIES: dict[str, Callable[..., dict[str, Any]]] = {
     "HalfCauchy": _named("beta"),
     "Laplace": _named("mu", "b"),
     "Logistic": _named("mu", "s"),
+    "ScaledBeta": _named("alpha", "beta", "lower", "upper"),
 }
 FAMILIES = tuple(_FAMILIES)
 
 
+def _class_of(family: str) -> Any:
+    return ScaledBeta if family == "ScaledBeta" else getattr(pm, family)
+
+
 def _is_of(op: Any, family: str) -> bool:
     # PyMC makes a new class, named after the family, for each LogitNormal.
-    kind = getattr(getattr(pm, family), "rv_type", None)
+    kind = getattr(_class_of(family), "rv_type", None)
     return type(op) is kind if kind else type(op).__name__ == family
 
 
@@ -143,7 +149,7 @@ class Prior:
         else:
             finite = {k: v for k, v in self.arguments.items() if not np.all(np.isinf(v))}
             arguments = {k: hold(v) if self.scaled else np.array(v) for k, v in finite.items()}
-            dist = getattr(pm, self.family).dist(**arguments, shape=shape)
+            dist = _class_of(self.family).dist(**arguments, shape=shape)
         if self.bounds is None:
             return dist
         low, high = (x if math.isfinite(x) else None for x in self.bounds)

@@ -69,6 +69,7 @@ def test_fit_prints_the_model_and_saves_what_the_library_would_find(capsys):
         ("", ["ChiSquare(", "Rain()"]),
         ("--margin rain-gamma --dry-below 0.2", ["Rain(wet=Gamma(), threshold=0.2)"]),
         ("--serial ma1 --pairs 3 --no-calibrate", ["MA1()", "Nearest(k=3)", "not calibrated"]),
+        ("--correlation spherical --fix range=80", ["Spherical(range=80)"]),
         ("--copula max-normal --fix copies=3 --anisotropy", ["copies=3", "angle ~"]),
         (
             "--copula teg+inverted-smith --fix dependent_radius=40 --margin ranks --censor 0.8",

@@ -4,7 +4,7 @@ import pickle
 import shutil
 import subprocess
 import sys
-from dataclasses import fields
+from dataclasses import fields, is_dataclass
 from pathlib import Path
 
 import h5py
@@ -19,6 +19,7 @@ import geocopula as gc
 from geocopula.likelihoods.factor import Pareto
 from geocopula.models import encoding
 from geocopula.models.priors import FAMILIES, evaluated
+from geocopula.models.scaled_beta import ScaledBeta
 from support.stand_ins import gauges, normal_table, rain, stand_in_posterior
 
 pytestmark = pytest.mark.filterwarnings("ignore::geocopula.GeocopulaWarning")
@@ -52,7 +53,7 @@ def zoo():
     pooled = margins.Ranks(pooled=True)
     return [
         gc.Model(plain, gc.Gaussian(oblong), margins.Normal(height, gc.BySite())),
-        gc.Model(plain, gc.Gaussian(), margins.Autoregressive(margins.Normal())),
+        gc.Model(plain, gc.Gaussian(gc.Spherical()), margins.Autoregressive(margins.Normal())),
         gc.Model(plain, gc.StudentT(gc.RationalQuadratic()), pairs=gc.Within(quantile=0.8)),
         gc.Model(wet, gc.ChiSquare(), margins.Rain(threshold=0.1), serial=gc.MA1()),
         gc.Model(wet, gc.VTransform(), margins.Rain(margins.Gamma()), serial=gc.AR1(gc.BySite())),
@@ -99,6 +100,11 @@ print(json.dumps([predictions(*geocopula.load(f"{{k}}.nc")) for k in range({len(
     assert done.returncode == 0, done.stderr
     for found, wanted in zip(json.loads(done.stdout), expected, strict=True):
         assert found == wanted, wanted[0]
+
+
+def test_every_public_part_has_a_name_in_the_format():
+    public = [getattr(gc, name) for name in gc.__all__]
+    assert {x for x in public if is_dataclass(x)} <= set(encoding._CLASSES.values())
 
 
 def test_data_posterior_and_calibration_come_back(fit, file):
@@ -169,6 +175,7 @@ PRIORS = [
     pm.HalfCauchy.dist(3),
     pm.Laplace.dist(1, 2),
     pm.Logistic.dist(1, 2),
+    ScaledBeta.dist(2, 3, -1, 1),
     pm.Truncated.dist(pm.Gamma.dist(2, 0.1), upper=5),
 ]
 
