@@ -12,6 +12,9 @@ from .correlations import Correlation, PoweredExponential, Stationary
 from .parameters import Context, component, length_of, require
 from .priors import Prior, prior
 
+VARIABLE_DIM = "variable_name"
+"""A posterior's dimension over the variables. `az.summary` fails on one called "variable"."""
+
 
 @component
 class LMC(Correlation):
@@ -26,7 +29,7 @@ class LMC(Correlation):
     own : correlation function or one for each variable, optional
         A single one gives each variable separate parameters with the same priors.
     weights : numbers or priors, optional
-        Each variable's w, in [-1, 1]. By default the first is positive.
+        Each variable's w, in [-1, 1]. By default the first is positive, and all keep off the ends.
     """
 
     common: Any = None
@@ -54,10 +57,14 @@ class LMC(Correlation):
         return self._with(common=common, own=tuple(parts))
 
     def _along(self, name: str, context: Context) -> tuple[str, Sequence]:
-        return "variable", context.variables
+        return VARIABLE_DIM, context.variables
 
     def _default(self, name: str, context: Context) -> Prior:
-        return prior("Uniform", lower=[0] + [-1] * (len(context.variables) - 1), upper=1)
+        # As a weight nears 1 the data stop informing that variable's own field. The funnel that
+        # this leaves traps NUTS, unless the prior falls to 0 there.
+        others = len(context.variables) - 1
+        alpha, lower = [2] + [3] * others, [0] + [-1] * others
+        return prior("ScaledBeta", alpha=alpha, beta=3, lower=lower, upper=1)
 
     def _at(self, lags: Lags) -> Any:
         first, second = np.broadcast_arrays(lags.first_variable, lags.second_variable)

@@ -60,9 +60,14 @@ def logpdf(
         raise InputError(f"each loading needs one value per variable; got the shapes {shapes}")
     u = pt.as_tensor_variable(u).astype("float64")
     missing = pt.isnan(u)
-    scores = -np.sqrt(2) * pt.erfcinv(2 * pt.clip(pt.where(missing, 0.5, u), 0, 1))
+    scores = to_scores(pt.clip(pt.where(missing, 0.5, u), 0, 1))
     loadings = pt.stack(pt.broadcast_arrays(*rows))
     return score_logpdf(pt.where(missing, np.nan, scores), correlation, loadings)
+
+
+def to_scores(u: Tensor) -> Tensor:
+    """Give Phi^-1(u)."""
+    return -np.sqrt(2) * pt.erfcinv(2 * u)
 
 
 def score_logpdf(scores: Tensor, correlation: Tensor, loadings: Tensor) -> Tensor:

@@ -1,9 +1,10 @@
-"""A Monte Carlo estimate of the density, where there is no exact one."""
+"""The density by quadrature or by sampling, where it has no closed form."""
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ...stations.errors import InputError
+from . import fourier
 from .density import checked_tensors
 from .evidence import Evidence
 from .laws import EXPONENTIAL, Law
@@ -12,6 +13,7 @@ from .normal import normal_forms
 from .quantile import quantiles
 
 _SAMPLES_AT_ONCE = 2**14
+_NODES_PER_SAMPLE = 2048
 
 
 def estimate_logpdf(
@@ -21,13 +23,15 @@ def estimate_logpdf(
     law: Law = EXPONENTIAL,
     *,
     samples: int = 2048,
+    tolerance: float = 1e-4,
     random_seed: int | np.random.Generator | None = None,
 ) -> np.ndarray:
     """Estimate each replicate's log-density with the factors integrated out, as LOO needs it.
 
-    This is importance sampling, unbiased for the density itself. The error of its logarithm is
-    typically 0.05 to 0.1 for three variables, several times that for the worst replicate, and
-    falls as the square root of `samples`. There is no such estimate for a model with noise.
+    Exponential factors are integrated by Fourier inversion, unless that takes over 2048 nodes for
+    each of `samples`, as it does with five or more variables. All else is importance sampling,
+    unbiased for the density itself, with an error that falls as the square root of `samples`.
+    There is no such estimate for a model with noise.
 
     Parameters
     ----------
@@ -38,6 +42,8 @@ def estimate_logpdf(
     law : Exponential, Pareto or Weibull
     samples : int
         Draws of the factors for each replicate.
+    tolerance : float
+        About the error of the Fourier inversion; between 1e-14 and 0.01.
     random_seed : int or Generator, optional
 
     Returns
@@ -48,16 +54,27 @@ def estimate_logpdf(
     checked_tensors(scores, correlation, loadings)
     if samples < 16:
         raise InputError(f"samples must be at least 16; got {samples}")
+    if not 1e-14 <= tolerance <= 0.01:
+        raise InputError(f"tolerance must lie between 1e-14 and 0.01; got {tolerance}")
     table, rng = with_noise(loadings, law, None), np.random.default_rng(random_seed)
     values, log_margins, _ = quantiles(scores, table, law.mixing)
     log_normal, linear, quadratic, *_ = normal_forms(values, correlation, np.array(table.shape[1]))
     evidence = Evidence.whiten(linear, quadratic, factor_vectors(table[:4]))
-    result = log_normal - log_margins + np.sum(evidence.target**2, axis=1) / 2
+    logs = np.full(len(scores), np.nan)
+    if not law.heavy_tailed:
+        logs = fourier.log_marginal(evidence, tolerance, _NODES_PER_SAMPLE * samples)
+    if (left := np.isnan(logs)).any():
+        logs[left] = _sampled(evidence[left], law, samples, rng)
+    return log_normal - log_margins + np.sum(evidence.target**2, axis=1) / 2 + logs
+
+
+def _sampled(evidence: Evidence, law: Law, samples: int, rng: np.random.Generator) -> np.ndarray:
+    """Work in batches of replicates that have seen the same variables."""
     seen, group = np.unique(evidence.design.any(axis=1), axis=0, return_inverse=True)
-    size = max(_SAMPLES_AT_ONCE // samples, 1)
+    logs, size = np.empty(len(group)), max(_SAMPLES_AT_ONCE // samples, 1)
     for number in range(len(seen)):
         members = np.flatnonzero(group == number)
         for start in range(0, len(members), size):
             batch = members[start : start + size]
-            result[batch] += evidence[batch].log_marginal(law, samples, rng)
-    return result
+            logs[batch] = evidence[batch].log_marginal(law, samples, rng)
+    return logs

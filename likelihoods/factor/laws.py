@@ -40,6 +40,11 @@ class Law(ABC):
 
     @property
     @abstractmethod
+    def tail_power(self) -> float:
+        """The power of x that -log Pr(E > x) grows like."""
+
+    @property
+    @abstractmethod
     def mixing(self) -> np.ndarray:
         """The log-density of log Y, where a factor is Exp(1) / Y; no rows if Y is 1.
 
@@ -52,6 +57,7 @@ class Exponential(Law):
     """Factors with Pr(E > x) = exp(-x), which give a Husler-Reiss limit and an exact density."""
 
     heavy_tailed = False
+    tail_power = 1.0
 
     def from_exponential(self, values: Tensor, xp: ModuleType = np) -> Tensor:
         return values
@@ -78,6 +84,7 @@ class Pareto(Law):
 
     shape: float
     heavy_tailed = True
+    tail_power = 0.0
 
     def __post_init__(self) -> None:
         _check_shape(self, 1, 50)
@@ -120,6 +127,10 @@ class Weibull(Law):
 
     def __post_init__(self) -> None:
         _check_shape(self, 0.2, 0.9)
+
+    @property
+    def tail_power(self) -> float:
+        return self.shape
 
     def from_exponential(self, values: Tensor, xp: ModuleType = np) -> Tensor:
         return values ** (1 / self.shape)

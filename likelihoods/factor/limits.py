@@ -19,6 +19,24 @@ def stable_tail(
     return np.where(identical, np.maximum(x, y), limit)
 
 
+def residual_tail(vectors: np.ndarray, law: Law, r: np.ndarray) -> np.ndarray:
+    """Give Ledford and Tawn's eta: a joint extreme costs 1 / eta times as much as a single one.
+
+    A cost is minus the log of a chance. The cheapest joint extreme takes a shared factor just far
+    enough for one entry, or not at all, and leaves the rest to the entries' largest factors.
+    """
+    rising = np.maximum(vectors, 0)
+    largest = rising.max(axis=0, initial=0)
+    if not largest.all():
+        return np.where(largest.any(), 0.5, (1 + r) / 2)
+    costs = [2.0]
+    for shares in rising[rising.all(axis=1)] / largest:
+        for share in shares:
+            sizes = np.append(1 - shares / share, 1 / share)
+            costs.append(np.sum(sizes[sizes > 0] ** law.tail_power))
+    return np.full(r.shape, 1 / min(costs))
+
+
 def _marshall_olkin(vectors: np.ndarray, law: Law, x: np.ndarray, y: np.ndarray) -> np.ndarray:
     """One factor alone causes an extreme, which is joint if both entries load on it."""
     rising = np.maximum(vectors, 0)

@@ -15,6 +15,7 @@ from .quantile import VALUE, log_tails, solve_scores
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(64)
 _MOST_FREQUENCIES = 1000
 _POWERS = np.arange(48)
+_KENDALL_POINTS = 2**12
 
 
 @dataclass(frozen=True)
@@ -51,6 +52,18 @@ class Pair:
         left, right = (np.exp(-x * x) * x ** (_POWERS[:, None] - 1.0) for x in (s, t))
         series = np.sum((left @ kernel) * right, axis=1) / factorial(_POWERS)
         return np.clip(-6 * (step / np.pi) ** 2 * polynomial.polyval(-r, series), -1, 1)
+
+    def kendall(self, r: np.ndarray) -> np.ndarray:
+        """Give Kendall's tau, from the signs of the differences of two replicates."""
+        if self.law.heavy_tailed:
+            return np.array([self._sampled_kendall(value) for value in r])
+        # Two exponentials differ by sqrt(2 G) N, with G exponential. Given G, all is normal.
+        scales = -np.log(_sobol()[:_KENDALL_POINTS, : len(self.vectors)])
+        first, second = self.vectors.T
+        shared = scales @ (first * second)
+        spread = np.sqrt((1 + scales @ first**2) * (1 + scales @ second**2))
+        angles = [np.arcsin(np.clip((value + shared) / spread, -1, 1)).mean() for value in r]
+        return 2 / np.pi * np.array(angles)
 
     def cdf(self, u: np.ndarray, v: np.ndarray, r: np.ndarray) -> np.ndarray:
         """Give the copula."""
@@ -123,6 +136,17 @@ class Pair:
         )
         return corner * np.sqrt(known / max(sampled, 1e-300)) + max(u + v - 1, 0)
 
+    def _sampled_kendall(self, r: float) -> float:
+        """Integrate exactly over the part of the second Z that the first does not explain."""
+        first, second = self._sampled_differences
+        z, rest = ndtri(_sobol()[:, 0]), np.sqrt(max(1 - r * r, 1e-24))
+        return np.mean(np.sign(first + z) * (2 * ndtr((second + r * z) / rest) - 1))
+
+    @cached_property
+    def _sampled_differences(self) -> np.ndarray:
+        others = self.law.from_exponential(-np.log(_sobol()[:, 10 : 10 + len(self.vectors)]))
+        return (self._sampled_shifts - (others @ self.vectors).T) / np.sqrt(2)
+
     def _sampled_spearman(self, r: float) -> float:
         z, other = ndtri(_sobol()[:, :2]).T
         values = self._sampled_shifts + [z, r * z + np.sqrt(1 - r * r) * other]
@@ -137,5 +161,5 @@ def _frequencies(step: float, reach: float) -> tuple[np.ndarray, np.ndarray]:
 
 @cache
 def _sobol() -> np.ndarray:
-    """Fixed points for two normal values and up to eight factors, off the faces of the cube."""
-    return qmc.Sobol(10, bits=30, rng=0).random_base2(16) + 2.0**-31
+    """Fixed points for two normal values and two sets of eight factors, inside the cube."""
+    return qmc.Sobol(18, bits=30, rng=0).random_base2(16) + 2.0**-31

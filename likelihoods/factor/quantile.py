@@ -12,7 +12,7 @@ from numba import njit
 from ...stations.errors import InputError
 from ..kernel_op import kernel_options
 from .margin import CDF, D_CDF, D_PDF, LAW_SIZE, PDF, SLOPE, evaluate, mixture_terms
-from .mills import LOG_SQRT_TAU, inner_options, log_normal_cdf, summing_options
+from .mills import LOG_SQRT_TAU, inner_options, log_normal_cdf
 
 VALUE, LOG_PDF, BY_SCORE, BY_LOADING, COLUMNS = 0, 1, 2, 4, 14
 """A solution is a row of pairs (w, log f): the values, then their derivatives."""
@@ -64,14 +64,27 @@ def _solve(
         row[BY_LOADING + 2 * k + 1] = law[D_PDF + k] + law[SLOPE] * move
 
 
-@njit(**summing_options)
-def _combine(weights: np.ndarray, rows: np.ndarray, result: np.ndarray) -> None:
-    """Weigh the columns of `rows` (COLUMNS, order)."""
-    for column in range(COLUMNS):
-        total = 0.0
-        for k in range(_ORDER):
-            total += weights[k] * rows[column, k]
-        result[column] = total
+@njit(**inner_options)
+def _interpolate(
+    scores: np.ndarray,
+    members: np.ndarray,
+    middle: float,
+    half: float,
+    series: np.ndarray,
+    rows: np.ndarray,
+) -> None:
+    """Sum the Chebyshev series of a panel at its members' scores, by one matrix product."""
+    basis = np.empty((_ORDER, len(members)))
+    for i in range(len(members)):
+        basis[0, i], basis[1, i] = 1.0, (scores[members[i]] - middle) / half
+    for k in range(2, _ORDER):
+        for i in range(len(members)):
+            basis[k, i] = 2 * basis[1, i] * basis[k - 1, i] - basis[k - 2, i]
+    found = np.dot(basis.T, series.T)
+    for i in range(len(members)):
+        member = np.uint64(members[i])
+        for column in range(COLUMNS):
+            rows[member, column] = found[i, column]
 
 
 @njit(**inner_options)
@@ -92,9 +105,10 @@ def _fit(solved: np.ndarray, series: np.ndarray) -> bool:
 @njit(**inner_options)
 def _partition(scores: np.ndarray, order: np.ndarray, start: int, stop: int, pivot: float) -> int:
     for i in range(start, stop):
-        if scores[order[i]] < pivot:
-            order[i], order[start] = order[start], order[i]
-            start += 1
+        # Swapping every time is harmless, and spares a branch that cannot be predicted.
+        below = scores[order[i]] < pivot
+        order[i], order[start] = order[start], order[i]
+        start += below
     return start
 
 
@@ -104,7 +118,7 @@ def _fill_solutions(
 ) -> None:
     terms, heavy = mixture_terms(loadings, mixing), len(mixing) > 0
     solved, series = np.empty((_ORDER, COLUMNS)), np.empty((COLUMNS, _ORDER))
-    law, basis = np.empty(LAW_SIZE), np.empty(_ORDER)
+    law = np.empty(LAW_SIZE)
     # `ends` is a stack of the panels that remain, as places in `order`.
     order, ends = np.empty(len(scores), np.int64), np.zeros(len(scores) + 1, np.int64)
     for i in range(len(scores)):
@@ -133,12 +147,8 @@ def _fill_solutions(
             top += 1
             ends[top] = _partition(scores, order, start, stop, middle)
             continue
-        for i in range(stop if few else start, stop):
-            x = (scores[order[i]] - middle) / half
-            basis[0], basis[1] = 1.0, x
-            for k in range(2, _ORDER):
-                basis[k] = 2 * x * basis[k - 1] - basis[k - 2]
-            _combine(basis, series, rows[order[i]])
+        if not few:
+            _interpolate(scores, order[start:stop], middle, half, series, rows)
         start, top = stop, top - 1
 
 

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from ...stations.errors import InputError
 from .laws import EXPONENTIAL, Law
-from .limits import stable_tail
+from .limits import residual_tail, stable_tail
 from .loadings import with_noise
 from .pair import Pair
 
@@ -46,6 +46,40 @@ def spearman(
         Of the correlation's shape, with the draws first.
     """
     return _over_draws(Pair.spearman, [], correlation, loadings, variables, law, noise)
+
+
+def kendall(
+    correlation: ArrayLike,
+    loadings: ArrayLike,
+    variables: tuple[int, int] = (0, 0),
+    *,
+    law: Law = EXPONENTIAL,
+    noise: ArrayLike | None = None,
+) -> np.ndarray:
+    """Give Kendall's tau of two records; the arguments are those of `spearman`.
+
+    It comes from fixed quasi-random points: to about 2e-4 for exponential factors, else 3e-3.
+    """
+    return _over_draws(Pair.kendall, [], correlation, loadings, variables, law, noise)
+
+
+def eta(
+    correlation: ArrayLike,
+    loadings: ArrayLike,
+    variables: tuple[int, int] = (0, 0),
+    *,
+    law: Law = EXPONENTIAL,
+    noise: ArrayLike | None = None,
+) -> np.ndarray:
+    """Give the upper tail's eta of Ledford and Tawn; the arguments are those of `spearman`.
+
+    Both records exceed the level 1 - q with a chance of about q^(1 / eta).
+    """
+
+    def limit(pair: Pair, r: np.ndarray) -> np.ndarray:
+        return residual_tail(pair.vectors, pair.law, r)
+
+    return _over_draws(limit, [], correlation, loadings, variables, law, noise)
 
 
 def pair_cdf(

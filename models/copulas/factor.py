@@ -17,6 +17,7 @@ from ...likelihoods.bivariate.base import NON_NEGATIVE, REAL
 from ...likelihoods.kernel_op import Tensor
 from ...stations.errors import InputError
 from ...stations.geometry import Lags
+from ..coregionalization import VARIABLE_DIM
 from ..measures import PairMeasures
 from ..parameters import Context, Parameter, component, length_of, require
 from ..priors import Prior, prior
@@ -82,10 +83,12 @@ class FactorCopula(Correlated):
         own = {k: identified for k in _LOADINGS[2:] if getattr(self, k) is None}
         copula = super()._resolved(variables)._with(**own)
         active = [_may_be_positive(getattr(copula, name), variables) for name in self._domains]
-        return copula._with(_active=active[:4], _noisy=active[4].any())
+        if not active[4].any():  # Then noise is no parameter, and is not printed.
+            copula = copula._with(noise=0, _domains=dict.fromkeys(_LOADINGS, NON_NEGATIVE))
+        return copula._with(_active=np.array(active[:4]))
 
     def _along(self, name: str, context: Context) -> tuple[str, Sequence]:
-        return "variable", context.variables
+        return VARIABLE_DIM, context.variables
 
     def _default(self, name: str, context: Context) -> Prior:
         return prior("Gamma", alpha=2, beta=2.5)
@@ -94,16 +97,20 @@ class FactorCopula(Correlated):
         return np.stack([getattr(self, name) for name in _LOADINGS], axis=-2)
 
     def _noise(self) -> Any:
-        return self.noise if vars(self)["_noisy"] else None
+        return self.noise if "noise" in self._domains else None
 
     def _latents(self, times: np.ndarray, columns: int) -> list[Parameter]:
-        active = np.array(vars(self)["_active"])
+        active = vars(self)["_active"]
         if active.shape[1] <= 2 and not self.factors.heavy_tailed:
             return []
-        count = factor.latent_count(active, columns if vars(self)["_noisy"] else 0)
+        count = factor.latent_count(active, columns * ("noise" in self._domains))
         coords: dict[str, Any] = {"time": times, "factor": range(count)}
         normal = prior("Normal", mu=0, sigma=1)
         return [Parameter("factor_scores", REAL, np.array(np.nan), normal, coords)]
+
+    def _sampling(self) -> dict[str, Any]:
+        # Until the mass matrix is learnt, deeper trees would take more work than all later draws.
+        return {"tune": 300, "target_accept": 0.85, "nuts": {"maxdepth": 6}}
 
     def _full_cost(self, missing: np.ndarray) -> float | None:
         return elliptical_cost(missing)
@@ -125,20 +132,25 @@ class FactorCopula(Correlated):
             return None
         loadings = self._loadings()[0]
         return factor.estimate_logpdf(
-            scores, matrix, loadings, self.factors, samples=128, random_seed=0
+            scores, matrix, loadings, self.factors, samples=256, tolerance=1e-3, random_seed=0
         )
 
     def _pair(self, lags: Lags) -> Bivariate:
-        raise InputError(
-            "FactorCopula has no bivariate class; use its dependence(), or "
-            "geocopula.likelihoods.factor.logpdf with two columns"
-        )
+        if self.factors.heavy_tailed:
+            raise InputError(
+                f"pairs have no exact density with factors={self.factors}; use dependence()"
+            )
+        return factor.FactorPair(self._rho(lags), self._loadings(), _variables_of(lags))
 
     def _measures(self, lags: Lags) -> PairMeasures:
         return _FactorMeasures(self, lags)
 
     def _field(self, memory: Memory | None = None) -> Field:
         return FactorField(self.correlation._at, self._loadings(), self.factors, self._noise())
+
+
+def _variables_of(lags: Lags) -> tuple[int, int]:
+    return lags.first_variable.item(), lags.second_variable.item()
 
 
 def _may_be_positive(given: Any, variables: int) -> np.ndarray:
@@ -153,12 +165,11 @@ class _FactorMeasures(PairMeasures):
 
     def _call(self, function: Any, *first: Any, **options: Any) -> np.ndarray:
         copula, lags = self.copula, self.lags
-        variables = lags.first_variable.item(), lags.second_variable.item()
-        arguments = *first, copula._rho(lags), copula._loadings(), variables
+        arguments = *first, copula._rho(lags), copula._loadings(), _variables_of(lags)
         return function(*arguments, law=copula.factors, noise=copula._noise(), **options)
 
     def kendall_tau(self) -> Any:
-        raise InputError("FactorCopula has no kendall_tau; use spearman_rho")
+        return self._call(factor.kendall)
 
     def spearman_rho(self) -> Any:
         return self._call(factor.spearman)
@@ -170,10 +181,13 @@ class _FactorMeasures(PairMeasures):
         return self._call(factor.tail_coefficient)
 
     def eta(self) -> Any:
-        return np.where(self.upper_tail() > 0, 1.0, np.nan)
+        return self._call(factor.eta)
 
     def pickands(self, weight: Any) -> Any:
         return self._call(factor.stable_tail_dependence, 1 - weight, weight)
 
     def cdf(self, first: Any, second: Any) -> Any:
-        return self._call(factor.pair_cdf, ndtr(first), ndtr(second))
+        u, v, variables = ndtr(first), ndtr(second), _variables_of(self.lags)
+        # A record shares even its noise with itself.
+        itself = self.lags.same_site & (variables[0] == variables[1])
+        return np.where(itself, np.minimum(u, v), self._call(factor.pair_cdf, u, v))
