@@ -1,18 +1,17 @@
 """Running independent pieces of work on all cores, with a progress bar when they take long."""
 
 import os
+import sys
 import threading
-import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from contextvars import copy_context
 from functools import cache
 from typing import Any
 
-from rich.console import Console
-from rich.progress import Progress
 from threadpoolctl import ThreadpoolController
+from tqdm import tqdm
 
 from ..stations.errors import InputError
 
@@ -49,20 +48,17 @@ def one_blas_thread() -> Iterator[None]:
             _limits.pop().restore_original_limits()
 
 
+class _Bar(tqdm):
+    monitor_interval = 0  # Its watching thread would outlive the bar, into forked samplers.
+
+
 @contextmanager
-def progress(description: str, total: int, shown: bool = True) -> Iterator[Callable[[int], None]]:
+def progress(description: str, total: int, shown: bool = True) -> Iterator[Callable[[int], Any]]:
     """Give a function that counts finished work."""
-    bar = Progress(console=Console(stderr=True), transient=True)
-    task, started = bar.add_task(description, total=total), time.monotonic()
-    shown = shown and (bar.console.is_terminal or bar.console.is_jupyter)
-    with ExitStack() as stack:
-
-        def advance(amount: int) -> None:
-            bar.advance(task, amount)
-            if shown and not bar.live.is_started and time.monotonic() - started > _PATIENCE:
-                stack.enter_context(bar)
-
-        yield advance
+    watched = "ipykernel" in sys.modules or getattr(sys.stderr, "isatty", bool)()
+    options = {"delay": _PATIENCE, "leave": False, "bar_format": "{l_bar}{bar}| {remaining} left"}
+    with _Bar(desc=description, total=total, disable=not (shown and watched), **options) as bar:
+        yield bar.update
 
 
 def in_threads[T, R](

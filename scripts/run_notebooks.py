@@ -9,28 +9,23 @@ import nbformat
 from nbconvert.preprocessors import ExecutePreprocessor
 
 FOLDER = Path(__file__).parents[1] / "case_studies"
-WARNING_SOURCE = re.compile(r"^\S+\.py:\d+: (?=\w*Warning: )", re.MULTILINE)
-
-
-def is_progress_bar(output: nbformat.NotebookNode) -> bool:
-    """Tell the empty frame that a finished progress bar leaves behind."""
-    data = output.get("data", {})
-    if output.output_type == "stream":
-        return not output.text.strip()
-    return output.output_type == "display_data" and not data.get("text/plain", "").strip()
+CLUTTER = re.compile(
+    r"^\S+\.py:\d+: (?=\w*Warning: )"  # The path before a warning.
+    r"|^.*\r",  # A progress bar that was wiped.
+    re.MULTILINE,
+)
 
 
 def tidy(notebook: nbformat.NotebookNode) -> None:
-    """Drop what belongs to one machine or one run: paths in warnings, widgets, versions."""
+    """Drop what belongs to one machine or one run: paths in warnings, progress bars, versions."""
     kernel = {"name": "python3", "display_name": "Python 3", "language": "python"}
     notebook.metadata = nbformat.from_dict({"kernelspec": kernel})
     for cell in notebook.cells:
-        if cell.cell_type != "code":
-            continue
-        cell.outputs = [output for output in cell.outputs if not is_progress_bar(output)]
-        for output in cell.outputs:
+        for output in list(cell.get("outputs", [])):
             if output.output_type == "stream":
-                output.text = WARNING_SOURCE.sub("", output.text)
+                output.text = CLUTTER.sub("", output.text)
+                if not output.text.strip():
+                    cell.outputs.remove(output)
 
 
 def run(path: Path) -> None:
