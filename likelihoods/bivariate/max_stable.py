@@ -13,7 +13,7 @@ from scipy.special import ndtri_exp
 
 from .. import normal, student
 from ..elementary import Scaled, exp, exprel, log, logrel, softplus
-from ..simd.expression import Expr, sqrt, where
+from ..simd.expression import Expr, sqrt, where, with_partials
 from .base import CORRELATION, POSITIVE, SHARE, Bivariate, Domain, Features
 
 
@@ -81,9 +81,25 @@ class HuslerReiss(MaxStable):
     def _slope(self, a: Features, b: Features) -> Slope:
         return self._slopes(a, b)[0]
 
+    def _limits(self, a: Features, b: Features) -> tuple[Expr, Expr, Expr]:
+        """Give sqrt(2 gamma), and the arguments of Phi in dl/dx and in dl/dy."""
+        width, gaps = sqrt(2 * self.gamma), (a[1] - b[1], b[1] - a[1])
+        w, v = (width / 2 + gap / width for gap in gaps)
+        return (
+            width,
+            with_partials(w, (gaps[0], 1 / width), (width, v / width)),
+            with_partials(v, (gaps[1], 1 / width), (width, w / width)),
+        )
+
+    def _shortfall(self, a: Features, b: Features) -> Expr:
+        # Most terms of its derivatives cancel, since x phi(w) = y phi(v).
+        (width, w, _), (p, q) = self._limits(a, b), self._slopes(a, b)
+        by_width = -a[0] * normal.pdf(w).value()
+        partials = (a[0], p.rest.plain()), (b[0], q.rest.plain()), (width, by_width)
+        return with_partials(super()._shortfall(a, b), *partials)
+
     def _slopes(self, a: Features, b: Features) -> tuple[Slope, Slope]:
-        width = sqrt(2 * self.gamma)
-        w, v = (width / 2 + (x[1] - y[1]) / width for x, y in ((a, b), (b, a)))
+        width, w, v = self._limits(a, b)
         common = normal.pdf(w).value() / b[0]  # It equals phi(v) / x, which spares an exp.
         mixed = (normal.pdf(w) * Scaled(1 / width, -b[1])).known_as(common / width)
         at_w, at_v = normal.cdf_and_sf(w), normal.cdf_and_sf(v, common * a[0])
@@ -145,11 +161,16 @@ class Schlather(MaxStable):
 
     def _pdf(self, a: Features, b: Features) -> Scaled:
         # Multiplied out, the general formula has only positive terms, and a third of the work.
-        x, y = a[0], b[0]
-        root = self._root(x, y)
-        share = x * y / root / root
-        total = 1 + (x + y) / root + (1 + self.rho) * share * (1 + 2 / root)
-        return Scaled((1 - self.rho) * total / 4, (x + y - root) / 2)
+        x, y, rho = a[0], b[0], with_partials(self.rho)
+        root = Schlather(rho)._root(x, y)
+        fall = x * y / root  # Of the root, as rho grows.
+        share, level, factor = fall / root, (x + y) / root, 1 + 2 / root
+        total = 1 + level + (1 + rho) * share * factor
+        rise = share * (factor + level + (1 + rho) * share * (3 * factor - 1))
+        total, root = (
+            with_partials(f, (f, 1), (self.rho, d)) for f, d in ((total, rise), (root, -fall))
+        )
+        return Scaled((1 - self.rho) / 4 * total, (x + y - root) / 2)
 
 
 @dataclass(frozen=True)
