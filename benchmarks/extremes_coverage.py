@@ -54,22 +54,23 @@ def brown_resnick(sets):
     report("Brown-Resnick, 15 sites x 50 times", [x.assign(truth=STORMS) for x in tables])
 
 
-def mixture_fit(mixing, sites, times, seed):
-    truth = {f"{part}_{name}": x for part, own in PARTS.items() for name, x in own.items()}
-    table = intervals(mixture(mixing, **PARTS), mixture(), sites, times, seed)
-    return table.assign(truth=truth | {"mixing": mixing})
-
-
 def mixed(sets):
-    tables = [mixture_fit(0.5, 10, 300, seed) for seed in range(sets)]
-    report("Brown-Resnick + inverted Brown-Resnick, 10 sites x 300 times", tables)
+    """Fit the weight and both ranges; free smoothnesses would double the time."""
+    copula = mixture(None, {"smoothness": 1}, {"smoothness": 1})
+    truth = {f"{part}_range": own["range"] for part, own in PARTS.items()} | {"mixing": 0.5}
+    tables = [intervals(mixture(0.5, **PARTS), copula, 8, 200, seed) for seed in range(sets)]
+    title = "Brown-Resnick + inverted Brown-Resnick, 8 sites x 200 times"
+    report(title, [x.assign(truth=truth) for x in tables])
 
 
 def recovery(sets):
-    """Fit a few larger data sets at each weight, and max-stable ones, whose weight is 1."""
-    weights = np.repeat([0.25, 0.5, 0.75, 1.0], max(sets // 50, 1))
-    tables = [mixture_fit(mixing, 12, 2000, seed) for seed, mixing in enumerate(weights)]
-    report("The same, 12 sites x 2000 times", [x.loc[["mixing"]] for x in tables])
+    """Fit all five parameters to a few larger data sets; those of weight 1 are max-stable."""
+    weights = np.repeat([0.25, 0.5, 0.75, 1.0], max(sets // 66, 1))
+    tables = [
+        intervals(mixture(a, **PARTS), mixture(), 10, 1500, seed).loc[["mixing"]].assign(truth=a)
+        for seed, a in enumerate(weights)
+    ]
+    report("The same with free smoothnesses, 10 sites x 1500 times", tables)
 
 
 def main():

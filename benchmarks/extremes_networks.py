@@ -4,7 +4,8 @@ Usage: python benchmarks/extremes_networks.py --data FOLDER [optima] [convergenc
 
 FOLDER holds swiss_rain_maxima and dutch_gust_maxima (`rainfall` and `wind` of the R package
 SpatialExtremes) and southeast_australia_daily (`prcp_aus` of the R package cubble), each with a
-stations.csv and a wide table. Their licences keep them out of this repository.
+stations.csv and a wide table, the last with a suspect_values.csv (time, site) too.
+Their licences keep them out of this repository.
 """
 
 import argparse
@@ -28,6 +29,7 @@ COPULAS = {
     "TEG": gc.TEG(),
     "Smith": gc.Smith(),
     "inverted Brown-Resnick": gc.Inverted(gc.BrownResnick()),
+    "inverted extremal-t": gc.Inverted(gc.ExtremalT()),
     "Brown-Resnick + its inverse": MIXTURE,
     "Brown-Resnick + Gaussian": gc.MaxMixture(gc.BrownResnick(), gc.Gaussian()),
 }
@@ -39,8 +41,10 @@ def read(folder, table):
 
 
 def east_coast(folder):
-    """Give 40 stations east of 150 E, evenly spread from north to south."""
-    rain = read(folder, "precipitation")
+    """Give 40 stations east of 150 E, evenly spread from north to south, less gross errors."""
+    rain = read(folder, "precipitation").copy()
+    for when, site in pd.read_csv(folder / "suspect_values.csv")[["time", "site"]].to_numpy():
+        rain.loc[when, site] = np.nan
     rain = rain.isel(site=(rain["lon"] > 150).values).sortby("lat")
     return rain.isel(site=np.linspace(0, rain.sizes["site"] - 1, 40).round().astype(int))
 
@@ -69,32 +73,29 @@ def optima(folder):
 
 
 def convergence(folder):
-    """Fit with every default. The time is that of a whole second fit, less its compilation."""
+    """Fit with every default. A fit of one draw compiles first; the timed one calibrates anew."""
     swiss = read(folder / "swiss_rain_maxima", "rain_max")
     dutch = read(folder / "dutch_gust_maxima", "gust_max")
     coast = east_coast(folder / "southeast_australia_daily")
     cases = {
         "Swiss, Brown-Resnick": (swiss, gc.BrownResnick(), {}),
-        "Swiss, Brown-Resnick, all pairs": (swiss, gc.BrownResnick(), {"pairs": "all"}),
-        "Swiss, Brown-Resnick, planar GEV": (swiss, gc.BrownResnick(), {"margin": PLANAR_GEV}),
-        "Swiss, extremal-t": (swiss, gc.ExtremalT(), {}),
-        "Swiss, mixture": (swiss, MIXTURE, {}),
         "Dutch, Brown-Resnick": (dutch, gc.BrownResnick(), {}),
-        "Dutch, extremal-t, GEV": (dutch, gc.ExtremalT(), {"margin": gc.margins.GEV()}),
-        "Dutch, mixture": (dutch, MIXTURE, {}),
-        "coast, Brown-Resnick": (coast, gc.BrownResnick(), {"censor": 0.9}),
         "coast, mixture": (coast, MIXTURE, {"censor": 0.9}),
     }
     for name, (data, copula, options) in cases.items():
-        start, clock = time.process_time(), time.perf_counter()
+        start = time.process_time()
+        model = gc.Model(data, copula, **options)
+        model.fit(chains=1, tune=10, draws=1, progressbar=False, compute_convergence_checks=False)
+        first, clock = time.process_time(), time.perf_counter()
         idata = gc.Model(data, copula, **options).fit(random_seed=1, progressbar=False)
-        seconds, wall = time.process_time() - start, time.perf_counter() - clock
+        seconds, wall = time.process_time() - first, time.perf_counter() - clock
         table = az.summary(idata, kind="diagnostics", round_to="none")
         yield {
             "fit": name,
             "R-hat": table["r_hat"].max(),
             "ESS": int(table[["ess_bulk", "ess_tail"]].min(axis=None)),
             "divergences": int(idata.sample_stats["diverging"].sum()),
+            "warm-up CPU s": first - start,
             "CPU s": seconds,
             "wall s": wall,
         }

@@ -162,15 +162,15 @@ class Summaries:
         Dataset
             As from `krige`, with `period` in place of `time`. The spread is the posterior's.
         """
-        problem, periods = self._problem, numbers(periods, "periods")
-        levels = ReturnLevels.of(problem, periods, per_year, time)
+        problem, years = self._problem, numbers(periods, "periods")
+        levels = ReturnLevels.of(problem, years, per_year, time)
         summary, rng = Summary.of(quantiles, thresholds), np.random.default_rng(random_seed)
         check_count(draws, "draws", 2)
-        check_maps(summary.size * len(periods), self._site_count(sites), lazy=False)
+        check_maps(summary.size * len(years), self._site_count(sites), lazy=False)
         layout, drawn = Layout(problem, sites), select_draws(problem, idata, draws, rng)[0]
         seed = int(rng.integers(2**63))
         stacked = layout.filled(lambda x: levels.summarised(x, summary, drawn, draws, seed))
-        return layout.dataset(stacked, summary, {"period": periods})
+        return layout.dataset(stacked, summary, {"period": years})
 
     def conditional_exceedance(
         self,

@@ -13,6 +13,10 @@ SMOOTH = gc.PoweredExponential(nugget=0)
 STORMS = gc.BrownResnick(30, 1)
 
 
+def slow(value):
+    return pytest.param(value, marks=pytest.mark.slow)
+
+
 def scattered(count, seed=0):
     places = np.random.default_rng(seed).uniform(0, 100, (count, 3))
     return pd.DataFrame(places, columns=["x", "y", "height"])
@@ -103,7 +107,7 @@ def test_the_censored_likelihood_is_the_four_cases_of_a_pair():
     assert found == pytest.approx(expected, abs=1e-3)
 
 
-@pytest.mark.parametrize("shape", [-0.3, 0, 0.3])
+@pytest.mark.parametrize("shape", [-0.3, slow(0), slow(0.3)])
 def test_a_gev_trend_is_recovered_with_the_literatures_sign(shape):
     uniform = STORMS.simulate(scattered(8), 300, 1)
     loc = 20 + 0.1 * (uniform["height"] - uniform["height"].mean()).values
@@ -149,7 +153,7 @@ def mixture(mixing=None, ranges=(None, None)):
     return gc.MaxMixture(dependent, gc.Inverted(base), mixing)
 
 
-@pytest.mark.parametrize("mixing", [0.25, 0.5, 0.75])
+@pytest.mark.parametrize("mixing", [slow(0.25), 0.5, slow(0.75)])
 def test_the_mixing_weight_is_recovered(mixing):
     data = mixture(mixing, (30, 120)).simulate(scattered(6), 2500, 0)
     found = gc.Model(data, mixture(), gc.margins.Uniform()).estimate()

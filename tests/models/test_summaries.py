@@ -141,6 +141,21 @@ def test_a_reflected_variable_exceeds_in_the_copulas_lower_tail():
     np.testing.assert_allclose(fitted.return_levels(None, periods=10)["mean"], GEV.ppf(0.9))
 
 
+def test_exceedance_across_variables_minds_which_one_is_reflected():
+    data = xr.concat([records(), -records()], "variable").assign_coords(variable=["t", "p"])
+    both = gc.PoweredExponential(40, 0, 1)
+    copula = gc.Gaussian(gc.LMC(both, [both, both], [0.8, 0.7]))
+    margins = {"t": gc.margins.Ranks(), "p": gc.margins.Reflected()}
+    fitted = gc.Model(data.transpose(..., "variable"), copula, margins)
+    tau = fitted.dependence(None, "kendall_tau", 10, variables=("t", "p"), draws=1).item()
+    rho, z = -np.sin(np.pi / 2 * tau), stats.norm.ppf(0.2)
+    expected = stats.multivariate_normal(cov=[[1, rho], [rho, 1]]).cdf([z, z]) / 0.2
+    assert rho < -0.3
+    for pair in (("t", "p"), ("p", "t")):
+        found = fitted.conditional_exceedance(None, "a", level=0.8, variables=pair, draws=1)
+        assert found.sel(site="b").item() == pytest.approx(expected, abs=1e-4)
+
+
 def test_joint_exceedance_of_a_pair_follows_its_copula(model):
     ask = {"sites": SITES.loc[["a", "c"]], "draws": 5, "random_seed": 0}
     neither = 0.9 ** husler_reiss(25 / 30)
@@ -174,7 +189,8 @@ def test_return_levels_are_the_quantiles_of_each_draws_gev():
         margin_shape=shapes,
     )
     fitted, targets = gc.Model(records(), STORMS, margin), SITES[:2].assign(height=[0.0, 9])
-    found = fitted.return_levels(idata, targets, periods, time=29, quantiles=[0, 0.5, 1], draws=3)
+    each = [1 / 6, 1 / 2, 5 / 6]  # The levels that three draws stand for.
+    found = fitted.return_levels(idata, targets, periods, time=29, quantiles=each, draws=3)
     loc = 20 + 2 * (targets["height"].values - 3) + 0.1 * 14.5
     expected = stats.genextreme.isf(1 / periods[:, None], -shapes[:, None, None], loc, 5)
     np.testing.assert_allclose(found["quantiles"], expected)
