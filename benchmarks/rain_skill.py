@@ -20,10 +20,16 @@ import geocopula as gc
 TARGETS = {"crps / ordinary": 0.88, "crps / square-root": 0.98, "brier / square-root": 0.80}
 
 
-def fullest_window(folder):
+def rain_folders(folder):
+    """List the daily and hourly networks that have rain."""
+    found = sorted([*folder.glob("*_daily"), *folder.glob("*_hourly")])
+    return [network for network in found if any(network.glob("precipitation.csv*"))]
+
+
+def fullest_window(folder, length):
     """Read a network's best-observed times, at the gauges that cover half of them."""
     rain = gc.read_observations(next(folder.glob("precipitation.csv*")), folder / "stations.csv")
-    length = min(744 if folder.name.endswith("hourly") else 365, rain.sizes["time"])
+    length = min(length, rain.sizes["time"])
     end = int(rain.count("site").rolling(time=length).sum().argmax("time")) + 1
     rain = rain.isel(time=slice(end - length, end))
     return rain.isel(site=rain.count("time").values >= length / 2)
@@ -68,10 +74,10 @@ def main():
     args = parser.parse_args()
     warnings.simplefilter("ignore", gc.GeocopulaWarning)  # Real networks have suspect gauges.
     rows = {}
-    for folder in sorted([*args.folder.glob("*_daily"), *args.folder.glob("*_hourly")]):
-        if any(folder.glob("precipitation.csv*")):
-            rows[folder.name] = scores(fullest_window(folder), args.method)
-            print("scored", folder.name, flush=True)
+    for folder in rain_folders(args.folder):
+        rain = fullest_window(folder, 744 if folder.name.endswith("hourly") else 365)
+        rows[folder.name] = scores(rain, args.method)
+        print("scored", folder.name, flush=True)
     if not rows:
         parser.error(f"{args.folder} has no *_daily or *_hourly folder with precipitation.csv")
     table = pd.DataFrame(rows).T

@@ -6,6 +6,7 @@ from typing import Any
 import arviz as az
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from ..models.draws import select_draws
 from ..models.model import Model
@@ -22,16 +23,13 @@ def _scores_same_thing(first: Problem, second: Problem) -> bool:
     for one, other in zip(first.margins.parts, second.margins.parts, strict=True):
         a, b = one.levels(), other.levels()
         seen = a.index >= 0
-        if not np.array_equal(seen, b.index >= 0) or ("scores" in a.arrays) != (
-            "scores" in b.arrays
-        ):
+        known = "scores" in a.arrays
+        if not np.array_equal(seen, b.index >= 0) or known != ("scores" in b.arrays):
             return False
         at_a, at_b = a.index[seen], b.index[seen]
         if not np.array_equal(a.censored[at_a], b.censored[at_b]):
             return False
-        if "scores" in a.arrays and not np.allclose(
-            a.arrays["scores"][at_a], b.arrays["scores"][at_b]
-        ):
+        if known and not np.allclose(a.arrays["scores"][at_a], b.arrays["scores"][at_b]):
             return False
     return True
 
@@ -80,22 +78,17 @@ def _by_clic(fits: Fits) -> pd.DataFrame:
     )
 
 
+def _in_one_unit(scores: xr.Dataset) -> xr.Dataset:
+    """Count each of several variables in its own standard deviation."""
+    if "variable" not in scores.dims:
+        return scores
+    return scores.assign(
+        scores[["crps", "mean", "observed"]] / scores["observed"].std(("time", "site"))
+    )
+
+
 def _by_validation(fits: Fits, options: dict[str, Any]) -> pd.DataFrame:
-    scores = {
-        name: cross_validate(model, idata, **options) for name, (model, idata) in fits.items()
-    }
-    if (
-        "variable" in next(iter(scores.values())).dims
-    ):  # Units differ, so each counts in its own sd.
-        scores = {
-            name: x.assign(
-                {
-                    k: x[k] / x["observed"].std(("time", "site"))
-                    for k in ("crps", "mean", "observed")
-                }
-            )
-            for name, x in scores.items()
-        }
+    scores = {name: _in_one_unit(cross_validate(*fit, **options)) for name, fit in fits.items()}
     table = _ranked(
         pd.DataFrame({name: score_summary(x).mean() for name, x in scores.items()}).T, "crps"
     )

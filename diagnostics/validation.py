@@ -13,6 +13,7 @@ from ..models.maps import Summary
 from ..models.model import Model
 from ..models.network import Network
 from ..models.parameters import require
+from ..models.requests import generator
 from ..models.targets import Targets, site_coords
 from ..models.work import one_blas_thread, progress
 from ..stations.errors import InputError, gathered_reports, listing
@@ -108,12 +109,8 @@ def cross_validate(
     if not 0 < level < 1:
         raise InputError(f"level must lie between 0 and 1, got {level}")
     check_count(draws, "draws", 2)
-    problem, network, rng = (
-        model._problem,
-        model._problem.network,
-        np.random.default_rng(random_seed),
-    )
-    if refit and problem.latents:
+    network, rng = model._problem.network, generator(random_seed)
+    if refit and model._problem.latents:
         raise InputError("refit=True cannot sample a FactorCopula's latent factors")
     rows, groups = locate(network.times, times), _folds(network, folds, blocks)
     summary, parts = Summary.of([(1 - level) / 2, (1 + level) / 2], thresholds), []

@@ -82,9 +82,8 @@ def _prior_curvature(space: Space, point: np.ndarray) -> np.ndarray:
 def _score_covariance(loglik: Loglik, point: np.ndarray, count: int) -> tuple[np.ndarray, int]:
     placed = loglik.space(point)
     variability = Variability(loglik, placed.values[0])
-    return variability.with_margins_refitted(count) * (
-        placed.slopes.T * placed.slopes
-    ), variability.block
+    covariance = variability.with_margins_refitted(count)
+    return covariance * placed.slopes.T * placed.slopes, variability.block
 
 
 def _power(loglik: Loglik, peak: np.ndarray) -> float:

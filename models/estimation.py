@@ -39,7 +39,8 @@ class Estimate:
             for k, row in enumerate(zip(np.ravel(value), np.ravel(self.stderr[name]), strict=True))
         }
         table = pd.DataFrame.from_dict(rows, orient="index", columns=["estimate", "stderr"])
-        return f"{table.to_string(float_format='{:.4g}'.format)}\nloglik {self.loglik:.2f}, CLIC {self.clic:.2f}"
+        text = table.to_string(float_format="{:.4g}".format)
+        return f"{text}\nloglik {self.loglik:.2f}, CLIC {self.clic:.2f}"
 
 
 def estimate(loglik: Loglik) -> Estimate:

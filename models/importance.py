@@ -10,16 +10,19 @@ from scipy.stats import multivariate_t
 from ..stations.errors import warn
 from .calibration import Calibration, adjusted
 from .objective import Loglik
-from .work import progress
+from .work import in_threads, progress
 
 _BATCH = 300
 _MOST_BATCHES = 20
 _ADAPTATIONS = 4
+_PARTS = 25
 
 
 def _log_posterior(loglik: Loglik, calibration: Calibration, points: np.ndarray) -> np.ndarray:
     moved, power, tilt = adjusted(points, calibration.arrays())
-    heights = np.array([loglik.terms(values).sum() for values in loglik.space(moved).values])
+    parts = np.array_split(loglik.space(moved).values, _PARTS)
+    found = in_threads(lambda part: [loglik.terms(values).sum() for values in part], parts)
+    heights = np.concatenate(list(found))
     total = loglik.space(points).logp + power * heights + tilt
     return np.where(np.isfinite(total), total, -np.inf)
 
@@ -50,7 +53,7 @@ def importance_sample(
     """Give resampled values (draw, element), with k-hat and the effective number of draws.
 
     Each batch is drawn from a Student proposal fitted to those before, and all are weighted
-    against the mixture of the proposals (Cornuet and others' adaptive multiple importance sampling).
+    against the mixture of the proposals (adaptive multiple importance sampling).
     """
     size = len(calibration.mode)
     proposals = [multivariate_t(calibration.mode, np.linalg.inv(calibration.precision), df=5)]
@@ -58,10 +61,8 @@ def importance_sample(
     with progress("Weighting draws", int(ess), shown) as advance:
         for batch in range(max(_MOST_BATCHES, int(10 * ess / _BATCH))):
             new = proposals[-1].rvs(_BATCH, random_state=rng).reshape(-1, size)
-            points, heights = (
-                np.vstack([points, new]),
-                np.r_[heights, _log_posterior(loglik, calibration, new)],
-            )
+            points = np.vstack([points, new])
+            heights = np.r_[heights, _log_posterior(loglik, calibration, new)]
             densities = [proposal.logpdf(points) for proposal in proposals]
             log_weights = np.maximum(heights - heights.max() - logsumexp(densities, axis=0), -700)
             smoothed, k_hat = array_stats.psislw(-log_weights)
@@ -84,7 +85,5 @@ def importance_sample(
     chosen = np.searchsorted(
         np.cumsum(weights)[:-1], (rng.permutation(draws) + rng.random()) / draws
     )
-    return loglik.space(points[chosen]).values, {
-        "pareto_k": float(k_hat),
-        "effective_draws": reached,
-    }
+    attrs = {"pareto_k": float(k_hat), "effective_draws": reached}
+    return loglik.space(points[chosen]).values, attrs

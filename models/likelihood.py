@@ -42,7 +42,7 @@ class Likelihood(ABC):
     def graph(
         self, parts: tuple[Copula, Serial | None], margins: tuple, values: Values, arrays: Values
     ) -> Tensor:
-        """Give the log-likelihood's terms, from bound parts and the levels' scores and densities."""
+        """Give the log-likelihood's terms, from bound parts and levels' scores and densities."""
 
 
 class Pairwise(Likelihood):

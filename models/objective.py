@@ -12,6 +12,7 @@ from pytensor.compile.mode import Mode
 from pytensor.graph.rewriting.basic import in2out, node_rewriter
 from scipy.optimize import minimize
 
+from ..likelihoods.kernel_op import Tensor
 from ..likelihoods.simd.ops import mark_as_data
 from ..stations.errors import InputError
 from .parameters import Values, completed
@@ -22,7 +23,7 @@ type Surface = Callable[[np.ndarray], tuple[float, np.ndarray]]
 """Gives a height and its gradient."""
 
 _STEP = 1e-4
-_one_at_a_time = threading.Lock()  # A PyTensor function keeps its intermediate results in place.
+_lending = threading.Lock()
 
 
 @node_rewriter([pt.second])
@@ -40,51 +41,65 @@ class Loglik:
 
     def __init__(self, problem: Problem, space: Space) -> None:
         self.problem, self.space = problem, space
+        self._idle: dict[str, list] = {}
 
-    @cached_property
-    def _graph(self) -> tuple[list, Any]:
+    def _compiled(self, build: Callable, differentiated: bool = False) -> Any:
+        """Compile `build(vector, arrays)`. Kernels skip the derivatives by whatever is data."""
         vector = pt.vector("values", shape=(self.space.size,))
+        vector = vector if differentiated else mark_as_data(vector)
         arrays = {
             name: mark_as_data(pt.tensor(name=name, dtype=x.dtype, shape=(None,) * x.ndim))
             for name, x in self.problem.arrays.items()
         }
-        return [vector, *arrays.values()], self.problem.loglik(self.space.split(vector), arrays)
-
-    def _compiled(self, outputs: Any) -> Any:
         options = {"mode": _MODE, "on_unused_input": "ignore", "trust_input": True}
-        return pytensor.function(self._graph[0], outputs, **options)
+        return pytensor.function([vector, *arrays.values()], build(vector, arrays), **options)
+
+    def _graph(self, vector: Tensor, arrays: Values) -> Tensor:
+        return self.problem.loglik(self.space.split(vector), arrays)
 
     @cached_property
     def _terms(self) -> Any:
-        return self._compiled(self._graph[1])
+        return self._compiled(self._graph)
 
     @cached_property
     def _with_gradient(self) -> Any:
-        total, vector = self._graph[1].sum(), self._graph[0][0]
-        return self._compiled([total, pt.grad(total, vector, disconnected_inputs="ignore")])
+        def build(vector: Tensor, arrays: Values) -> list[Tensor]:
+            total = self._graph(vector, arrays).sum()
+            return [total, pt.grad(total, vector, disconnected_inputs="ignore")]
+
+        return self._compiled(build, differentiated=True)
 
     @cached_property
     def _records(self) -> Any:
-        vector, *inputs = self._graph[0]
-        values = completed(self.problem.parameters, self.space.split(vector))
-        scores, densities = self.problem.margins.graph(values, {x.name: x for x in inputs})
-        return self._compiled([scores, 0 * scores if densities is None else densities])
+        def build(vector: Tensor, arrays: Values) -> list[Tensor]:
+            values = completed(self.problem.parameters, self.space.split(vector))
+            scores, densities = self.problem.margins.graph(values, arrays)
+            return [scores, 0 * scores if densities is None else densities]
+
+        return self._compiled(build)
+
+    def _run(self, name: str, values: np.ndarray, arrays: Values | None) -> Any:
+        chosen = self.problem.arrays if arrays is None else arrays
+        # A PyTensor function keeps its results in place, so each thread borrows its own copy.
+        with _lending:
+            idle = self._idle.setdefault(name, [])
+            function = idle.pop() if idle else getattr(self, name).copy()
+        with np.errstate(all="ignore"):
+            results = function(np.array(values, float), *(chosen[k] for k in self.problem.arrays))
+        idle.append(function)
+        return results
 
     def records(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Give the records' scores and log densities (time, column), as the likelihood has them."""
         scores, densities = self._run("_records", values, None)
         return np.r_[scores, np.nan][self.problem.index], np.r_[densities, 0][self.problem.index]
 
-    def _run(self, name: str, values: np.ndarray, arrays: Values | None) -> Any:
-        chosen = self.problem.arrays if arrays is None else arrays
-        with _one_at_a_time, np.errstate(all="ignore"):
-            return getattr(self, name)(
-                np.array(values, float), *(chosen[k] for k in self.problem.arrays)
-            )
-
     def terms(self, values: np.ndarray) -> np.ndarray:
         """Give one term if pairwise, else one a replicate."""
         return np.array(self._run("_terms", values, None))
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"problem": self.problem, "space": self.space, "_idle": {}}
 
     def __call__(
         self, values: np.ndarray, arrays: Values | None = None

@@ -12,7 +12,8 @@ def describe(posterior: Posterior) -> str:
     """List the data, the parts, the likelihood and every prior in force."""
     problem = posterior.problem
     network, spec = problem.network, problem.spec
-    span = " to ".join(dict.fromkeys(label(time) for time in network.times[[0, -1]]))
+    span = " to ".join(label(time) for time in network.times[[0, -1]])
+    times = f"{len(network.times):,} times ({span})" if len(network.times) > 1 else "one snapshot"
     margins = spec.margin.items() if isinstance(spec.margin, Mapping) else [("", spec.margin)]
     likelihood = [str(problem.likelihood)]
     if spec.censor is not None:
@@ -23,18 +24,17 @@ def describe(posterior: Posterior) -> str:
         likelihood.append("not calibrated")
     rows = {
         "data": [
-            f"{', '.join(network.variables)}: {len(network.sites):,} sites, {len(network.times):,} "
-            f"time{'s' * (len(network.times) > 1)} ({span}), {np.isnan(network.values).mean():.0%} missing"
+            f"{', '.join(network.variables)}: {len(network.sites):,} sites, {times}, "
+            f"{np.isnan(network.values).mean():.0%} missing"
         ],
         "copula": [repr(problem.copula)],
-        "margin": [f"{name}{': ' * bool(name)}{margin!r}" for name, margin in margins],
+        "margin": [f"{name}{': ' * bool(name)}{margin!r}" for name, margin in margins]
+        + [line for part in problem.margins.parts for line in part.notes()],
         "serial": [repr(spec.serial)] if spec.serial else [],
         "likelihood": [", ".join(likelihood)],
         "distance": [f"{network.frame.unit}; the median between sites is {network.distance:.4g}"],
         "priors": [str(p) for p in (*problem.parameters, *problem.latents)],
-        "margins": [line for part in problem.margins.parts for line in part.notes()],
     }
-    rows["margin"] += rows.pop("margins")
     lines = [
         f"  {title * (k == 0):<12}{text}"
         for title, texts in rows.items()

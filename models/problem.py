@@ -55,7 +55,8 @@ class Specification(Described):
         if self.serial is not None and not self.copula._has_memory:
             raise InputError(
                 f"serial={self.serial!r} needs Gaussian, ChiSquare, VTransform or MaxNormal, not "
-                f"{type(self.copula).__name__}; without it, calibration still allows for serial dependence"
+                f"{type(self.copula).__name__}; without it, calibration still allows for "
+                "serial dependence"
             )
 
 
@@ -110,8 +111,8 @@ class Problem:
         obstacles = {
             "dry or censored records": censored,
             "serial dependence": self.serial is not None,
-            f"{name} at {missing.shape[1]} sites (Gaussian, StudentT and FactorCopula have one, and "
-            f"ChiSquare and VTransform up to {MOST_SITES} sites)": cost is None,
+            f"{name} at {missing.shape[1]} sites (Gaussian, StudentT and FactorCopula have one, "
+            f"and ChiSquare and VTransform up to {MOST_SITES} sites)": cost is None,
             "so many sites and times": (cost or 0) > MOST_FULL_OPERATIONS,
             f"a choice of pairs (pairs={rule})": not isinstance(rule, NearAndFar),
         }

@@ -104,7 +104,9 @@ class Space:
             terms = [x.zeros_like() for x in values]
         else:
             jacobians = self._each("log_jac_det", self.split(points))
-            terms = [pm.logp(d, x) + j for d, x, j in zip(self.dists, values, jacobians, strict=True)]
+            terms = [
+                pm.logp(d, x) + j for d, x, j in zip(self.dists, values, jacobians, strict=True)
+            ]
         return pm.compile([points], [*values, *terms], mode=INTERPRETED)
 
     def __call__(self, points: np.ndarray) -> Placed:

@@ -89,9 +89,8 @@ class Ranked(Known):
         """Give each distinct value's average and highest rank, over its group's size plus 1."""
         sizes = np.bincount(self.group, counts)
         highest = np.cumsum(counts) - (np.cumsum(sizes) - sizes)[self.group]
-        return (highest - (counts - 1) / 2) / (sizes[self.group] + 1), highest / (
-            sizes[self.group] + 1
-        )
+        scale = sizes[self.group] + 1
+        return (highest - (counts - 1) / 2) / scale, highest / scale
 
     def _censored(
         self, u: np.ndarray, top: np.ndarray, floor: float

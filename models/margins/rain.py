@@ -72,10 +72,9 @@ class Rain(Margin):
 
 class _Pooled(Ranked):
     def _dry_share(self) -> float:
-        dry = self.distinct == 0
-        return float(
-            np.clip(self.counts[dry].sum(), 0.5 * dry.any(), self.counts.sum() - 0.5)
-        ) / max(self.counts.sum(), 1)
+        dry, total = self.distinct == 0, self.counts.sum()
+        # A resample may lack dry or wet records, and their levels must stay inside (0, 1).
+        return float(np.clip(self.counts[dry].sum(), 0.5 * dry.any(), total - 0.5) / max(total, 1))
 
     def _by_code(self) -> tuple[np.ndarray, np.ndarray]:
         wet, dry = self.distinct > 0, self._dry_share()

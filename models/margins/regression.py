@@ -23,7 +23,7 @@ class _OnLinks:
 
 
 class Solution(NamedTuple):
-    """Coefficients (group, q), their negative Hessians, and each record's score (group, record, q)."""
+    """Coefficients (group, q), their negative Hessians, and the scores (group, record, q)."""
 
     coefficients: np.ndarray
     information: np.ndarray

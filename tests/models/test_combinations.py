@@ -13,12 +13,13 @@ DATA, RAIN = observed(VALUES, SITES), observed(np.maximum(VALUES, 0), SITES)
 SNAPSHOT = observed(VALUES[:1], SITES)
 TWO = gc.observations({"a": DATA.to_pandas(), "b": DATA.to_pandas() ** 3}, SITES)
 
+FULL = {"likelihood": "full"}
 REFUSED = {
-    "no full likelihood for dry": (RAIN, gc.Gaussian(), {"margin": margins.Rain(), "likelihood": "full"}),
-    "no full likelihood for ChiSquare at 14": (DATA, gc.ChiSquare(), {"likelihood": "full"}),
-    "no full likelihood for BrownResnick": (DATA, gc.BrownResnick(), {"likelihood": "full"}),
-    "no full likelihood for serial": (DATA, gc.Gaussian(), {"serial": gc.AR1(), "likelihood": "full"}),
-    "a choice of pairs": (DATA, gc.Gaussian(), {"pairs": gc.Nearest(3), "likelihood": "full"}),
+    "no full likelihood for dry": (RAIN, gc.Gaussian(), {"margin": margins.Rain()} | FULL),
+    "no full likelihood for ChiSquare at 14": (DATA, gc.ChiSquare(), FULL),
+    "no full likelihood for BrownResnick": (DATA, gc.BrownResnick(), FULL),
+    "no full likelihood for serial": (DATA, gc.Gaussian(), {"serial": gc.AR1()} | FULL),
+    "a choice of pairs": (DATA, gc.Gaussian(), {"pairs": gc.Nearest(3)} | FULL),
     "not StudentT": (DATA, gc.StudentT(), {"serial": gc.MA1()}),
     "not Schlather": (DATA, gc.Schlather(), {"serial": gc.MA1()}),
     "needs consecutive times": (SNAPSHOT, gc.Gaussian(), {"serial": gc.AR1()}),
@@ -30,7 +31,7 @@ REFUSED = {
     "rain cannot be negative": (DATA, gc.Gaussian(), {"margin": margins.Rain()}),
     "strictly between 0 and 1": (DATA, gc.Gaussian(), {"margin": margins.Uniform()}),
     "censor must be a level": (DATA, gc.Gaussian(), {"censor": 90}),
-}  # fmt: skip
+}
 
 
 @pytest.mark.parametrize("message", REFUSED)
