@@ -1,0 +1,132 @@
+"""How quick the gradients, the start-up and the samplers are, beside other packages.
+
+Usage: python benchmarks/speed.py [--data FOLDER] [TABLE ...]
+
+FOLDER holds swiss_rain_maxima/ and trentino_daily/. Without it, records of the same sizes are
+simulated. The tables `peers` and `maps` need `pip install geocopula[bench]`.
+"""
+
+import argparse
+import os
+import subprocess
+import sys
+import time
+import warnings
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import arviz as az
+import numpy as np
+import pandas as pd
+from speed_cases import CASES, cost, maxima, seconds
+from speed_peers import maps, peers
+from threadpoolctl import threadpool_limits
+
+import geocopula as gc
+from geocopula.likelihoods.simd.ops import SumTerms
+from geocopula.stations.errors import GeocopulaWarning
+
+type Rows = Iterator[dict[str, Any]]
+
+FIRST_DRAWS = """
+import pathlib, sys
+import geocopula as gc, speed_cases
+data = speed_cases.maxima(pathlib.Path(sys.argv[1]) if sys.argv[1] else None)
+gc.Model(data, gc.BrownResnick()).fit(tune=10, draws=4, chains=1, progressbar=False)
+"""
+
+
+def gradients(folder: Path | None) -> Rows:
+    """The whole model's gradient at its mode, per pair and time with both records present."""
+    for name, case in CASES.items():
+        model = case.model(folder)
+        gradient, posterior = model.compile_dlogp(), model._posterior
+        mode = posterior.space.split(posterior.calibration.mode).values()
+        point = {x.name: np.array(value) for x, value in zip(model.value_vars, mode, strict=True)}
+        present = model.data.notnull().sum("site").values
+        terms = int(np.sum(present * (present - 1) // 2))
+        sums = [x.op for x in gradient.f.maker.fgraph.toposort() if isinstance(x.op, SumTerms)]
+        scalar, vector = np.sum([op.program.arithmetic() for op in sums], axis=0)
+        yield {
+            "model": name,
+            "terms": terms,
+            **cost(partial(gradient, point), terms),
+            "target": case.target,
+            "vector instructions": vector,
+            "scalar instructions": scalar,
+        }
+
+
+def startup(folder: Path | None) -> Rows:
+    """Seconds for a new process to import, read, calibrate, compile and make its first draws."""
+    command = [sys.executable, "-c", FIRST_DRAWS, str(folder or "")]
+    for process in ("first", "second"):
+        before, start = os.times(), time.perf_counter()
+        subprocess.run(command, cwd=Path(__file__).parent, check=True, capture_output=True)
+        cpu = sum(os.times()[2:4]) - sum(before[2:4])
+        yield {"process": process, "wall s": time.perf_counter() - start, "CPU s": cpu}
+
+
+def nuts(folder: Path | None) -> Rows:
+    """Default fits: leapfrog steps after tuning, for each effective draw of the worst parameter."""
+    hourly = gc.load_example("belgium_hourly")
+    hourly = hourly.drop_sel(site=hourly.attrs["blocked"].split(","))
+    models = {
+        name: (maxima(folder), CASES[name].copula) for name in ("Brown-Resnick", "extremal-t")
+    }
+    models["chi-square, Belgian rain"] = hourly, gc.ChiSquare(), gc.margins.Rain()
+    for name, arguments in models.items():
+        model = gc.Model(*arguments)
+        idata = model.fit(random_seed=1, progressbar=False)
+        summary = az.summary(idata, [x.name for x in model.free_RVs], round_to="none")
+        steps = idata["sample_stats"]["n_steps"]
+        yield {
+            "model": name,
+            "steps a draw": float(steps.mean()),
+            "bulk ESS": summary["ess_bulk"].min(),
+            "steps an effective draw": float(steps.sum()) / summary["ess_bulk"].min(),
+            "R-hat": summary["r_hat"].max(),
+            "divergences": int(idata["sample_stats"]["diverging"].sum()),
+        }
+
+
+def importance(folder: Path | None) -> Rows:
+    """Extremal-t by importance sampling, from building the model to 400 effective draws."""
+
+    def fit(pairs: str) -> None:
+        model = gc.Model(maxima(folder), gc.ExtremalT(), pairs=pairs)
+        found.update(model.fit("importance", random_seed=1, progressbar=False)["posterior"].attrs)
+
+    found: dict[str, Any] = {}
+    fit("auto")  # Compiles the kernels.
+    for pairs in ("auto", "all"):
+        cpu = seconds(partial(fit, pairs))
+        yield {
+            "pairs": pairs,
+            "CPU s": cpu,
+            **{k: found[k] for k in ("effective_draws", "pareto_k")},
+        }
+
+
+def main() -> None:
+    """Print the tables asked for, or all of them."""
+    tables = {f.__name__: f for f in (gradients, peers, maps, importance, nuts, startup)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument(
+        "tables", nargs="*", choices=list(tables), metavar="TABLE", help=", ".join(tables)
+    )
+    parser.add_argument("--data", type=lambda text: Path(text).resolve(), metavar="FOLDER")
+    arguments = parser.parse_args()
+    warnings.simplefilter("ignore", GeocopulaWarning)
+    print(f"Data: {'Swiss maxima and Trentino rain' if arguments.data else 'simulated'}")
+    with threadpool_limits(1):
+        for name in arguments.tables or tables:
+            rows = pd.DataFrame(tables[name](arguments.data))
+            text = rows.to_string(index=False, float_format="{:.2f}".format)
+            print(f"\n{tables[name].__doc__}\n{text}", flush=True)
+
+
+if __name__ == "__main__":
+    main()
