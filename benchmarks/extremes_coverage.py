@@ -1,10 +1,12 @@
 """Whether posteriors of extreme-value models recover the truth and mean what they say.
 
-Usage: python benchmarks/extremes_coverage.py [brown-resnick] [mixture] [recovery] [--sets N]
+Usage: python benchmarks/extremes_coverage.py [ranks] [known] [mixture] [recovery] [--sets N]
 
-Every data set has its own random sites in a square of side 100, and is fitted with rank margins
-and default priors. To keep 200 fits affordable the data sets are small and the posteriors come
-from fit(method="importance"), which targets the same calibrated density as NUTS.
+Every data set has its own random sites in a square of side 100, and is fitted with default priors
+and, but for "known", rank margins.
+
+To keep 200 fits affordable the data sets are small and the posteriors come from
+fit(method="importance"), which targets the same calibrated density as NUTS.
 """
 
 import argparse
@@ -24,11 +26,11 @@ def mixture(mixing=None, dependent=None, independent=None):
     return gc.MaxMixture(gc.BrownResnick(**dependent or {}), inverted, mixing)
 
 
-def intervals(truth, copula, sites, times, seed):
+def intervals(truth, copula, sites, times, seed, margin=None):
     """Simulate and fit one data set: each parameter's 5%, 50% and 95% points, and k-hat."""
     rng = np.random.default_rng(seed)
     places = pd.DataFrame(rng.uniform(0, 100, (sites, 2)), columns=["x", "y"])
-    model = gc.Model(truth.simulate(places, times, rng), copula)
+    model = gc.Model(truth.simulate(places, times, rng), copula, margin)
     posterior = model.fit("importance", ess=200, random_seed=rng, progressbar=False).posterior
     table = posterior.to_dataset().quantile([0.05, 0.5, 0.95]).to_dataframe().T
     table.columns = ["low", "median", "high"]
@@ -48,10 +50,16 @@ def report(title, tables):
     print(summary.to_string(float_format="{:.3f}".format), flush=True)
 
 
-def brown_resnick(sets):
+def brown_resnick(sets, margin=None):
     truth = gc.BrownResnick(**STORMS)
-    tables = [intervals(truth, gc.BrownResnick(), 15, 50, seed) for seed in range(sets)]
-    report("Brown-Resnick, 15 sites x 50 times", [x.assign(truth=STORMS) for x in tables])
+    tables = [intervals(truth, gc.BrownResnick(), 15, 50, seed, margin) for seed in range(sets)]
+    title = f"Brown-Resnick, 15 sites x 50 times, {margin or gc.margins.Ranks()}"
+    report(title, [x.assign(truth=STORMS) for x in tables])
+
+
+def known_margins(sets):
+    """Fit the same data sets without ranking them, to see what the ranks cost."""
+    brown_resnick(sets, gc.margins.Uniform())
 
 
 def mixed(sets):
@@ -74,12 +82,18 @@ def recovery(sets):
 
 
 def main():
-    studies = {"brown-resnick": brown_resnick, "mixture": mixed, "recovery": recovery}
+    studies = {
+        "ranks": brown_resnick,
+        "known": known_margins,
+        "mixture": mixed,
+        "recovery": recovery,
+    }
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("studies", nargs="*", choices=list(studies))
     parser.add_argument("--sets", type=int, default=200)
     arguments = parser.parse_args()
     warnings.filterwarnings("ignore", "importance sampling is unreliable")  # They are counted.
+    warnings.filterwarnings("ignore", "x and y look like degrees")
     for name in arguments.studies or studies:
         studies[name](arguments.sets)
 

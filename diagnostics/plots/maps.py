@@ -41,6 +41,8 @@ def _units_of(chance: xr.DataArray, maps: xr.Dataset | xr.DataArray) -> xr.DataA
 def _heading(layer: xr.DataArray) -> str:
     """Name the layer's variable, and its period or its time without seconds that say nothing."""
     parts: list[Any] = [layer[x].values[()] for x in ("variable", "time") if x in layer.coords]
+    if "time" in layer.coords and timeline.label(parts[-1]) == "0":
+        parts.pop()  # A snapshot's time is only a placeholder.
     if "period" in layer.coords:
         parts.append(f"{layer['period'].item():g}-year return level")
     text = canvas.plain(", ".join(map(timeline.label, parts)))

@@ -224,6 +224,12 @@ def test_map_layers_are_named(rain):
         assert ax.collections[0].colorbar.ax.get_ylabel().endswith(label)
 
 
+@pytest.mark.parametrize("time, title", [(0, ""), (2005, "2005")])
+def test_a_snapshot_has_no_time_in_its_title(rain, time, title):
+    maps = rain[0].isel(time=[0]).assign_coords(time=[time])
+    assert plots.field_map(maps).get_title("left") == title
+
+
 def test_rain_maps_draw_their_three_layers(rain):
     maps, gauges = rain
     axes = plots.rain_maps(maps, gauges, "2020-01-02")
