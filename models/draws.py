@@ -47,7 +47,8 @@ def stamps(problem: Problem) -> dict[str, np.generic]:
 
 def _stored(idata: Any, group: str, name: str) -> np.ndarray | None:
     groups = idata.children if isinstance(idata, xr.DataTree) else {}
-    return groups[group][name].values if group in groups and name in groups[group] else None
+    found = groups[group].dataset.get(name) if group in groups else None
+    return None if found is None else found.values
 
 
 def _check_model(problem: Problem, idata: Any, samples: xr.Dataset) -> None:

@@ -120,9 +120,11 @@ class Predictor:
             times = order[np.isin(rows[order], era)]
             if len(times) == 0:
                 continue
-            ends = np.flatnonzero(np.diff(rows[times] // warm_up)) + 1 if warm_up else []
+            # The rows of one block share the start of their history.
+            blocks = rows[times] // warm_up if warm_up else 0 * times
+            runs = np.split(times, np.flatnonzero(np.diff(blocks)) + 1)
             for sites, own in conditioning.groups(targets.positions):
-                for run in np.split(times, ends):
+                for run in runs:
                     size = len(run) if warm_up else _PIECE // (per_site * len(sites))
                     yield from ((sites, own, part) for part in _pieces(run, size))
 

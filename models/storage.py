@@ -63,10 +63,14 @@ def _description(model: Model) -> dict[str, Any]:
     }
 
 
+def _with_attributes(group: xr.Dataset) -> list[Any]:
+    return [group, *group.variables.values()]
+
+
 def _storable(group: xr.Dataset) -> xr.Dataset:
     """Hold attributes as JSON, since netCDF has no None, booleans or nesting."""
     stored = group.drop_encoding()
-    for item in (stored, *stored.variables.values()):
+    for item in _with_attributes(stored):
         item.attrs = {_JSON_ATTRS: json.dumps(item.attrs, default=_plain)} if item.attrs else {}
     for variable in stored.variables.values():
         if variable.ndim and variable.size:
@@ -77,7 +81,7 @@ def _storable(group: xr.Dataset) -> xr.Dataset:
 
 def _restored(group: xr.Dataset) -> xr.Dataset:
     group = group.drop_encoding()
-    for item in (group, *group.variables.values()):
+    for item in _with_attributes(group):
         item.attrs = json.loads(item.attrs.get(_JSON_ATTRS, "{}"))
     return group
 
