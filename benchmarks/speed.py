@@ -34,7 +34,8 @@ FIRST_DRAWS = """
 import pathlib, sys
 import geocopula as gc, speed_cases
 data = speed_cases.maxima(pathlib.Path(sys.argv[1]) if sys.argv[1] else None)
-gc.Model(data, gc.BrownResnick()).fit(tune=10, draws=4, chains=1, progressbar=False)
+model = gc.Model(data, gc.BrownResnick())
+model.fit(tune=10, draws=4, chains=1, progressbar=False)
 """
 
 
