@@ -83,8 +83,8 @@ def _factors(problem: Problem, means: np.ma.MaskedArray) -> list[str]:
     found, names, parts = [], problem.network.variables, problem.margins.parts
     if any(part.is_ranked() for part in parts):
         found.append(
-            "ranks bias a FactorCopula's loadings and make them erratic, pooled ranks too; use a "
-            "parametric margin that fits, such as margins.SkewT()"
+            "ranks bias a FactorCopula's loadings and double their error, pooled ranks more so; a "
+            "parametric margin does better if its tails fit, which plots.margin_quantiles shows"
         )
     for name, part, own in zip(names[1:], parts[1:], means[1:], strict=True):
         rho = np.ma.corrcoef(means[0], own)[0, 1] if len(own) > 9 else 0

@@ -316,7 +316,7 @@ def rewrite(file, old, new):
         ('"prior": "Beta"', '"prior": "sample"', "unknown prior 'sample'"),
         ('"range": null', "\"range\": \"open('ran', 'w')\"", "range of Matern must be a number"),
         ('"copula"', '"unheard_of"', "unheard_of"),
-        ('"smoothness": 0.5, "anis', '"smoothness": 1.5, "anis', "but its model has"),
+        ('"parameters": {"range": null', '"parameters": {"range": 5', "but its model has"),
         ('"priors"', '"other"', "it lacks 'priors'"),
     ],
 )
