@@ -13,7 +13,7 @@ from support.copulas import PYTHON, RECORDS, build, differences, value
 
 
 class Network:
-    """Five sites with ties, gaps, a bound of its own for each, resample weights and lagged links."""
+    """Five sites with ties, gaps, unequal bounds, resample weights and a lagged link."""
 
     def __init__(self, times):
         rng = np.random.default_rng(1)
