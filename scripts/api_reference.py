@@ -8,62 +8,54 @@ from types import ModuleType
 
 import geocopula as gc
 from geocopula.likelihoods import bivariate, factor
+from geocopula.likelihoods.bivariate.base import Bivariate
+from geocopula.models.copulas import Copula
+from geocopula.models.estimation import Estimate
 
 PAGE = Path(__file__).parents[1] / "docs" / "api.md"
-MODULES = {
-    "geocopula": gc,
-    "geocopula.margins": gc.margins,
-    "geocopula.diagnostics": gc.diagnostics,
-    "geocopula.plots": gc.plots,
-    "geocopula.likelihoods.bivariate": bivariate,
-    "geocopula.likelihoods.factor": factor,
-}
+
+type Named = Iterator[tuple[str, object]]
 
 
-def call(name: str, item: object) -> str:
+def entry(name: str, item: object) -> str:
     """Write the signature without annotations, which the docstring gives in words."""
-    try:
-        parameters = inspect.signature(item.__init__ if inspect.isclass(item) else item).parameters
-    except (TypeError, ValueError):
-        return name
-    plain = [p.replace(annotation=p.empty) for p in parameters.values() if p.name != "self"]
-    return f"{name}{inspect.Signature(plain)}"
+    call = name
+    if inspect.isfunction(function := item.__init__ if inspect.isclass(item) else item):
+        parameters = inspect.signature(function).parameters.values()
+        plain = [p.replace(annotation=p.empty) for p in parameters if p.name != "self"]
+        call = textwrap.fill(f"{name}{inspect.Signature(plain)}", 100, subsequent_indent="    ")
+    return f"### {name}\n\n```text\n{call}\n\n{inspect.getdoc(item)}\n```\n"
 
 
-def entry(level: int, name: str, item: object) -> str:
-    text = textwrap.fill(call(name, item), 100, subsequent_indent="    ")
-    return f"{'#' * level} {name}\n\n```text\n{text}\n\n{inspect.getdoc(item)}\n```\n"
+def exported(module: ModuleType) -> Named:
+    found = ((name, getattr(module, name)) for name in module.__all__)
+    return ((name, item) for name, item in found if callable(item) and item is not Bivariate)
 
 
-def members(kind: type, written: set) -> Iterator[tuple[str, object]]:
-    """Yield the public methods that are geocopula's own, each under the first class that has it."""
-    for owner in kind.__mro__:
-        if owner.__module__.startswith("geocopula") and owner not in written:
-            written.add(owner)
-            for name, member in vars(owner).items():
-                if name[0] != "_" and (inspect.isfunction(member) or isinstance(member, property)):
-                    yield name, member
-
-
-def section(title: str, module: ModuleType, written: set) -> Iterator[str]:
-    yield f"## {title}\n"
-    for name in module.__all__:
-        item = getattr(module, name)
-        if callable(item) and item not in written:
-            own = list(members(item, written)) if inspect.isclass(item) else []
-            yield entry(3, name, item)
-            yield from (entry(4, f"{name}.{key}", member) for key, member in own)
+def methods(kind: type, label: str) -> Named:
+    """Yield the public methods and properties that are geocopula's own."""
+    for owner in (x for x in kind.__mro__ if x.__module__.startswith("geocopula")):
+        for name, member in vars(owner).items():
+            if name[0] != "_" and (inspect.isfunction(member) or isinstance(member, property)):
+                yield f"{label}.{name}", member
 
 
 def page() -> str:
     """Give the whole reference."""
-    written: set = set()
-    head = (
-        "# API reference\n\nBuilt from the docstrings by `make docs`. A method that many classes "
-        "share, such as a copula's\n`simulate`, is listed under the first of them.\n"
-    )
-    parts = [text for title, module in MODULES.items() for text in section(title, module, written)]
-    return "\n".join([head, *parts])
+    sections = {
+        "geocopula": exported(gc),
+        "Methods of a model": [*methods(gc.Model, "model"), ("Estimate", Estimate)],
+        "Methods of every copula": methods(Copula, "copula"),
+        "geocopula.margins": exported(gc.margins),
+        "geocopula.diagnostics": exported(gc.diagnostics),
+        "geocopula.plots": exported(gc.plots),
+        "geocopula.likelihoods.bivariate": [*exported(bivariate), *methods(Bivariate, "pair")],
+        "geocopula.likelihoods.factor": [("logpdf", factor.logpdf)],
+    }
+    parts = ["# API reference\n\nThe public names. `make docs` builds this from the docstrings.\n"]
+    for title, items in sections.items():
+        parts += [f"## {title}\n", *(entry(name, item) for name, item in items)]
+    return "\n".join(parts)
 
 
 if __name__ == "__main__":

@@ -10,7 +10,8 @@ from nbconvert.preprocessors import ExecutePreprocessor
 
 FOLDER = Path(__file__).parents[1] / "case_studies"
 CLUTTER = re.compile(
-    r"^\S+\.py:\d+: (?=\w*Warning: )"  # The path before a warning.
+    r"^.*Numba will use object mode to run truncated_normal.*\n.*\n"  # PyMC, on drawing a prior.
+    r"|^\S+\.py:\d+: (?=\w*Warning: )"  # The path before a warning.
     r"|^.*\r",  # A progress bar that was wiped.
     re.MULTILINE,
 )

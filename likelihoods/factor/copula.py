@@ -17,7 +17,7 @@ from .mills import LOG_SQRT_TAU
 from .summaries import eta, kendall, pair_cdf, tail_coefficient
 
 # A trapezoid rule on (0, 12) whose nodes crowd at 0, for a function that falls at an unknown rate.
-_GRID = np.linspace(-5, 2.6, 39)
+_GRID = np.linspace(-5, 2.6, 58)
 _OFFSETS = np.exp(_GRID - np.exp(-_GRID - 2))
 _LOG_WIDTHS = np.log(_OFFSETS * (1 + np.exp(-_GRID - 2)) * (_GRID[1] - _GRID[0]))
 _EDGE = 1e-150

@@ -30,7 +30,7 @@ def estimate_logpdf(
 
     Exponential factors are integrated by Fourier inversion, unless that takes over 2048 nodes for
     each of `samples`, as it does with five or more variables. All else is importance sampling,
-    unbiased for the density itself, with an error that falls as the square root of `samples`.
+    unbiased for the density itself, with an error that falls at least as the root of `samples`.
     There is no such estimate for a model with noise.
 
     Parameters

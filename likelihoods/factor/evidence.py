@@ -5,7 +5,8 @@ from functools import cache
 from itertools import combinations
 
 import numpy as np
-from scipy.special import logsumexp
+from scipy.special import logsumexp, ndtri
+from scipy.stats import qmc
 
 from .laws import Law
 
@@ -74,14 +75,19 @@ class Evidence:
         as to fit the records, which finds each way of explaining an extreme. Weighing against
         the mixture of all these proposals (Veach and Guibas, 1995) keeps the weights bounded.
         """
-        batch, count, _ = self.design.shape
-        factors = law.from_exponential(rng.standard_exponential((batch, samples, count)))
+        batch, count, variables = self.design.shape
+        # Evenly spread points, shifted at random, are each uniform but average far better.
+        points = _even_points(samples, variables + count) + rng.random(
+            (batch, 1, variables + count)
+        )
+        points = np.maximum(points - (points >= 1), 2.0**-53)
+        factors = law.from_exponential(-np.log(points[..., variables:]))
         reduced = self._reduced()
         pivots, volumes = reduced._pivot_sets(samples // 2)
         if not pivots.size:
             return factors, self.log_likelihood(factors)
         each = int((1 - _PRIOR_SHARE) * samples) // len(pivots)
-        reduced._solve_pivots(factors, pivots, each, rng)
+        reduced._solve_pivots(factors, pivots, each, points)
         log_prior = law.logpdf(np.maximum(factors, 1e-300))
         members = (pivots[..., None] == np.arange(count)).any(axis=1)
         log_ratios = np.log(volumes * each)[:, None] - log_prior @ members.T
@@ -114,14 +120,20 @@ class Evidence:
         return sets[best], volumes[:, best]
 
     def _solve_pivots(
-        self, factors: np.ndarray, pivots: np.ndarray, each: int, rng: np.random.Generator
+        self, factors: np.ndarray, pivots: np.ndarray, each: int, points: np.ndarray
     ) -> None:
         for number, pivot in enumerate(pivots):
-            block = factors[:, number * each : (number + 1) * each]
+            own = slice(number * each, (number + 1) * each)
+            block = factors[:, own]
             block[..., pivot] = 0.0
             misfit = self.target[:, None] - block @ self.design
-            misfit += rng.standard_normal(misfit.shape)
+            misfit += ndtri(points[:, own, : len(pivot)])
             block[..., pivot] = misfit @ np.linalg.inv(self.design[:, pivot])
+
+
+@cache
+def _even_points(count: int, dimensions: int) -> np.ndarray:
+    return qmc.Sobol(dimensions, rng=0).random_base2((count - 1).bit_length())[:count]
 
 
 @cache

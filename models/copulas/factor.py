@@ -85,7 +85,7 @@ class FactorCopula(Correlated):
         active = [_may_be_positive(getattr(copula, name), variables) for name in self._domains]
         if not active[4].any():  # Then noise is no parameter, and is not printed.
             copula = copula._with(noise=0, _domains=dict.fromkeys(_LOADINGS, NON_NEGATIVE))
-        return copula._with(_active=np.array(active[:4]))
+        return copula._with(_active=active[:4])
 
     def _along(self, name: str, context: Context) -> tuple[str, Sequence]:
         return VARIABLE_DIM, context.variables
@@ -100,7 +100,7 @@ class FactorCopula(Correlated):
         return self.noise if "noise" in self._domains else None
 
     def _latents(self, times: np.ndarray, columns: int) -> list[Parameter]:
-        active = vars(self)["_active"]
+        active = np.array(vars(self)["_active"])
         if active.shape[1] <= 2 and not self.factors.heavy_tailed:
             return []
         count = factor.latent_count(active, columns * ("noise" in self._domains))

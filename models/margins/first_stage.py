@@ -162,8 +162,8 @@ class FirstStage:
         enough = counts >= 2 * len(spreads) + 1
         if enough.sum() < 2:
             raise InputError(
-                f"BySite needs {2 * len(spreads) + 1} records of {effects[0].series.name} at two or "
-                "more sites; with fewer, use Trend()"
+                f"BySite needs {2 * len(spreads) + 1} records of {effects[0].series.name} at two "
+                "or more sites; with fewer, use Trend()"
             )
         inverse, mixing = np.linalg.inv(solution.information), _mixing(effects)
         to_sums = (mixing * spreads).T

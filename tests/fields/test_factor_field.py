@@ -11,6 +11,7 @@ from geocopula.fields.base import Records
 from geocopula.fields.factor import FactorField
 from geocopula.likelihoods import factor
 from geocopula.likelihoods.factor.loadings import NAMES
+from geocopula.likelihoods.factor.score_map import ScoreMap
 from geocopula.stations.errors import InputError
 from geocopula.stations.geometry import Points
 from support import reference
@@ -50,6 +51,20 @@ def test_simulation_has_normal_margins_and_the_pair_law(name):
     for other, variables, r in [(1, (0, 0), np.exp(-1 / 3)), (2, (0, 1), 0.4)]:
         expected = factor.spearman(r, LOADINGS, variables, law=law, noise=noise)
         assert stats.spearmanr(scores[:, [0, other]])[0] == pytest.approx(expected, abs=0.012)
+
+
+@pytest.mark.parametrize("case", reference("factor_values")["pair_dependence"]["cases"])
+def test_simulation_has_the_reference_pearson_correlation(case):
+    r, loadings = case["gaussian_correlation"], np.array([case["loadings"][x] for x in NAMES])
+    field = FactorField(lambda lags: np.array([[[1, r], [r, 1]]]), loadings[None])
+    points = line(2, 2)[2 * np.array(case["variables"]) + [0, 1]]
+    scores = field.simulate(points, 200_000, np.random.default_rng(0))[0]
+    margins = (np.append(loadings[:, k], 0) for k in case["variables"])
+    values = [
+        ScoreMap(margin, factor.Exponential()).values(z)
+        for margin, z in zip(margins, scores.T, strict=True)
+    ]
+    assert np.corrcoef(values)[0, 1] == pytest.approx(case["pearson"], abs=0.005)
 
 
 @pytest.mark.parametrize("case", reference("factor_values")["conditional"]["cases"])

@@ -10,8 +10,9 @@ from scipy import integrate, stats
 from scipy.special import logsumexp, ndtr, ndtri, ndtri_exp
 
 from geocopula.likelihoods import factor
+from geocopula.likelihoods.factor import estimate
 from geocopula.likelihoods.factor.loadings import NAMES
-from geocopula.likelihoods.factor.quantile import LOG_PDF, VALUE, log_tails, solve_scores
+from geocopula.likelihoods.factor.quantile import LOG_PDF, VALUE, log_tails, quantiles, solve_scores
 from geocopula.likelihoods.factor.score_map import ScoreMap
 from geocopula.stations.errors import InputError
 from support import reference
@@ -175,7 +176,26 @@ def test_bad_input_is_named(call, message):
 
 
 @pytest.mark.parametrize("name", JOINT)
-def test_estimate_matches_reference(name):
+def test_fourier_inversion_matches_reference(name):
+    expected = [point["copula_log_density"] for point in JOINT[name]["points"]]
+    found = factor.estimate_logpdf(*arguments_of(name), samples=2**15, tolerance=1e-11)
+    np.testing.assert_allclose(found, expected, atol=1e-8, rtol=0)
+    np.testing.assert_allclose(factor.estimate_logpdf(*arguments_of(name)), expected, atol=1e-3)
+
+
+@pytest.mark.parametrize("name", JOINT)
+def test_quantiles_and_joint_density_match_reference(name):
+    scores, _, loadings = arguments_of(name)
+    values, log_margins, _ = quantiles(scores, loadings, EXPONENTIAL.mixing)
+    for point, w, margins in zip(JOINT[name]["points"], values, log_margins, strict=True):
+        np.testing.assert_allclose(w, np.array(point["w"], float), atol=1e-8, rtol=0)
+        expected = point["joint_log_density"] - point["copula_log_density"]
+        assert margins == pytest.approx(expected, abs=1e-8)
+
+
+@pytest.mark.parametrize("name", JOINT)
+def test_importance_sampling_matches_reference(name, monkeypatch):
+    monkeypatch.setattr(estimate, "_NODES_PER_SAMPLE", 0)
     expected = [point["copula_log_density"] for point in JOINT[name]["points"]]
     found = factor.estimate_logpdf(*arguments_of(name), samples=2**15, random_seed=1)
     np.testing.assert_allclose(found, expected, atol=0.06)

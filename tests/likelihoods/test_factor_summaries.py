@@ -48,6 +48,8 @@ def test_no_factors_give_the_gaussian_copula(r):
         stats.multivariate_normal(cov=[[1, r], [r, 1]], allow_singular=True),
     )
     assert factor.spearman(r, none) == pytest.approx(6 / np.pi * np.arcsin(r / 2), abs=1e-10)
+    assert factor.kendall(r, none) == pytest.approx(2 / np.pi * np.arcsin(r), abs=1e-10)
+    assert factor.eta(r, none) == pytest.approx((1 + r) / 2)
     expected = normal.cdf(ndtri([0.3, 0.8]))
     assert factor.pair_cdf(0.3, 0.8, r, none) == pytest.approx(expected, abs=1e-7)
     assert factor.tail_coefficient(r, none) == (r == 1)
@@ -73,9 +75,22 @@ def test_summaries_match_simulation(law, frozen, noise, scale, variables):
     u, model = stats.rankdata(w, axis=0) / n, (0.4, loadings, variables)
     rho = factor.spearman(*model, law=law, noise=noise)
     assert rho == pytest.approx(np.corrcoef(u.T)[0, 1], abs=0.006)
+    tau = factor.kendall(*model, law=law, noise=noise)
+    assert tau == pytest.approx(stats.kendalltau(*w.T)[0], abs=0.005)
     levels = np.array([[0.1, 0.2], [0.5, 0.5], [0.95, 0.8]])
     found = factor.pair_cdf(*levels.T, *model, law=law, noise=noise)
     np.testing.assert_allclose(found, (u[:, None] < levels).all(axis=2).mean(axis=0), atol=0.002)
+
+
+@pytest.mark.parametrize(
+    "upper",
+    [[[1.0, 1.0], [0.5, 0.5]], [[1.0, 1.5], [1.6, 0.0]], [[1.4, 1.0], [2, 3]], [[0, 0], [2, 2]]],
+)
+def test_eta_is_the_slope_of_the_joint_tail(upper):
+    loadings, q = np.insert(upper, [1, 2], 0.0, axis=0), np.array([1e-4, 1e-5])
+    joint = q * factor.tail_coefficient(0.0, loadings, (0, 1), probability=q)
+    slope = np.log(10) / np.log(joint[0] / joint[1])
+    assert factor.eta(0.0, loadings, (0, 1)) == pytest.approx(slope, abs=0.025)
 
 
 def test_heavy_factors_give_marshall_olkin():
@@ -87,6 +102,8 @@ def test_heavy_factors_give_marshall_olkin():
     noisy = factor.tail_coefficient(0.5, [[1.2], [0], [0], [0]], law=pareto, noise=0.9)
     assert noisy == pytest.approx(1 / (1 + 0.75**3))
     assert factor.tail_coefficient(0.5, FULL, (0, 1), law=weibull) == 1
+    assert factor.eta(0.5, FULL, (0, 1), law=pareto) == 1
+    assert factor.eta(0.5, FULL * [[0], [1], [1], [1]], (0, 1), law=pareto) == 0.5
     assert factor.tail_coefficient(0.5, FULL, (0, 1), law=weibull, tail="lower") == 0
 
 

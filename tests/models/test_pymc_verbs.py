@@ -1,0 +1,92 @@
+"""A `Model` is a PyMC model: PyMC's and ArviZ's own functions work on it."""
+
+import arviz as az
+import matplotlib.pyplot as plt
+import numpy as np
+import pymc as pm
+import pytest
+from numpy.testing import assert_allclose
+
+import geocopula as gc
+from support.fields import gaussian_records, observed, quick_fit, square_sites
+
+pytestmark = pytest.mark.xdist_group("nuts")  # They share one compiled graph with the demo.
+NAMES = ["range", "nugget", "smoothness", "noncentrality"]
+
+
+@pytest.fixture(scope="module")
+def model():
+    sites = square_sites(8)
+    rain = np.maximum((gaussian_records(sites, 150) + 1) ** 2 - 1, 0)
+    rain[::9, 2] = np.nan
+    return gc.Model(observed(rain, sites), gc.ChiSquare(), gc.margins.Rain())
+
+
+@pytest.fixture(scope="module")
+def idata(model):
+    return model.fit(random_seed=1, progressbar=False)
+
+
+def assert_same_posterior(first, second):
+    for name in NAMES:
+        a, b = (np.log(x.posterior[name].values) for x in (first, second))
+        assert abs(a.mean() - b.mean()) < 0.3 * a.std(), name
+        assert_allclose(b.std(), a.std(), rtol=0.25, err_msg=name)
+
+
+def test_default_fit_converges_and_importance_sampling_agrees(model, idata):
+    summary = az.summary(idata, round_to="none")
+    assert sorted(summary.index) == sorted(NAMES)
+    assert summary["r_hat"].max() < 1.01
+    assert summary["ess_bulk"].min() > 400
+    assert not idata.sample_stats["diverging"].any()
+    assert_same_posterior(idata, quick_fit(model))
+
+
+@pytest.mark.parametrize("sampler", [pytest.param("nutpie", marks=pytest.mark.slow), "pymc"])
+def test_plain_sample_in_two_processes_gives_the_same_posterior(model, idata, sampler):
+    options = {"draws": 400, "tune": 400, "chains": 2, "cores": 2, "progressbar": False}
+    assert_same_posterior(
+        idata, pm.sample(model=model, nuts_sampler=sampler, random_seed=1, **options)
+    )
+
+
+def test_predictive_sampling_and_arviz_plots(model, idata):
+    prior = pm.sample_prior_predictive(20, model=model, random_seed=1)
+    assert prior.prior_predictive["records"].shape == (1, 20, 150, 8)
+    some = idata.isel(draw=slice(10))
+    pm.sample_posterior_predictive(some, model, random_seed=1, extend_inferencedata=True)
+    new = some.posterior_predictive["records"]
+    assert_allclose((new == 0).mean(), (model.data == 0).sum() / model.data.count(), atol=0.03)
+    assert len(az.plot_trace(idata).viz["figure"].item().axes) >= len(NAMES)
+    assert az.plot_ppc_dist(some, kind="ecdf", num_samples=10).viz["figure"].item().axes[0].lines
+    plt.close("all")
+
+
+@pytest.mark.slow
+def test_find_map_lands_inside_the_posterior(model, idata):
+    found = pm.find_MAP(model=model, progressbar=False)
+    for name in NAMES:
+        assert 0.03 < (idata.posterior[name] < found[name]).mean() < 0.97
+
+
+def test_a_pairwise_likelihood_is_not_offered_to_loo(idata):
+    assert "log_likelihood" not in idata.children
+
+
+def test_printing_shows_the_parts_and_every_prior(model):
+    text = repr(model)
+    for part in ("8 sites", "ChiSquare", "Rain", "pairwise", "units of x and y"):
+        assert part in text
+    assert all(f"{name} ~ " in text for name in NAMES)
+
+
+def test_a_model_built_inside_another_stays_apart_and_priors_are_copied(model):
+    prior = pm.Gamma.dist(2, 1)
+    with pm.Model() as outer:
+        inner = gc.Model(model.data, gc.ChiSquare(gc.Matern(prior, 0.1, 0.5), prior), model.margin)
+    assert not outer.free_RVs
+    assert prior.name is None
+    assert [x.name for x in inner.free_RVs] == ["range", "noncentrality"]
+    first, second = pm.draw(inner.free_RVs, random_seed=0, mode="FAST_COMPILE")
+    assert first != second
