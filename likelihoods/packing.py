@@ -65,7 +65,7 @@ class Scalars:
     """Numbers that are added one at a time, behind one shared vector."""
 
     def __init__(self) -> None:
-        self.vector = pytensor.shared(np.empty(0))
+        self.vector = pytensor.shared(np.empty(0), name="prior_constants")
 
     def __call__(self, value: float) -> Tensor:
         self.vector.set_value(np.append(self.vector.get_value(), value))

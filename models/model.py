@@ -100,6 +100,8 @@ class Model(Predictive, Summaries, pm.Model):
         )
         for name, value in stamps(self._problem).items():
             pm.Data(name, value, model=self)
+        # Unless it is named data, predictive sampling warns that the priors may have changed.
+        self.register_data_var(space.constants.vector)
         # PyMC's own printouts would hide this class's in a notebook.
         del self._repr_latex_
 

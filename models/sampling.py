@@ -116,6 +116,8 @@ def _importance(
     idata["posterior"].attrs.update(attrs, method="importance")
     idata["observed_data"] = problem.network.data.reset_coords(drop=True).to_dataset(name=OBSERVED)
     idata["constant_data"] = xr.Dataset(stamps(problem))
+    held = posterior.space.constants.vector
+    idata["constant_data"][held.name] = f"{held.name}_dim_0", held.get_value()
     return idata
 
 

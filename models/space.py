@@ -40,7 +40,7 @@ class Space:
 
     def __init__(self, parameters: Sequence[Parameter], flat: bool = False) -> None:
         self.parameters, self.flat = list(parameters), flat
-        hold = Scalars()
+        self.constants = hold = Scalars()
         self.dists = [
             _flat(p) if flat or p.prior is None else p.prior.dist(p.shape, hold) for p in parameters
         ]

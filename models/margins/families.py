@@ -140,11 +140,6 @@ class Gamma(Positive):
         scale = values.var() / values.mean() or 1.0
         return [Guess(values.mean() / scale, 1.0), Guess(scale, 1.0)]
 
-    def _roles(self, values: np.ndarray) -> list[Role]:
-        # Records fix the mean far better than its two factors, whose errors cancel.
-        shape, scale = super()._roles(values)
-        return [shape, scale._replace(partner="shape")]
-
 
 @component
 class GEV(Family):

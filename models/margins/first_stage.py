@@ -58,11 +58,17 @@ class SiteFit:
         )
 
 
-def _mixing(effects: list[Effect]) -> np.ndarray:
-    """Add to each coefficient its partner's for the same term."""
-    terms = [(e.role, name.removeprefix(e.name)) for e in effects for name in e.site_names]
-    paired = [[a.partner == b.name and one == other for b, other in terms] for a, one in terms]
-    return np.eye(len(terms)) + paired
+def _mixing(effects: list[Effect], information: np.ndarray) -> np.ndarray:
+    """Add to each coefficient so much of the later ones that the sums' errors are uncorrelated.
+
+    Smoothing two coefficients that trade off, like location and skew, each by itself would spoil
+    their sum, which the records know best. So location comes first, and then scale.
+    """
+    ranks = [{"loc": 0, "scale": 1}.get(e.role.name, 2) for e in effects for _ in e.site_names]
+    order = np.ix_(*[np.argsort(ranks, kind="stable")] * 2)
+    root, mixing = np.linalg.cholesky(information[order]), np.empty_like(information)
+    mixing[order] = (root / np.diag(root)).T
+    return mixing
 
 
 def _by_block(influence: np.ndarray, length: int) -> np.ndarray:
@@ -165,7 +171,10 @@ class FirstStage:
                 f"BySite needs {2 * len(spreads) + 1} records of {effects[0].series.name} at two "
                 "or more sites; with fewer, use Trend()"
             )
-        inverse, mixing = np.linalg.inv(solution.information), _mixing(effects)
+        inverse = np.linalg.inv(solution.information)
+        mixing = _mixing(
+            effects, solution.information[enough].mean(axis=0) / np.outer(spreads, spreads)
+        )
         to_sums = (mixing * spreads).T
         centred = solution.scores - solution.scores.sum(axis=1, keepdims=True) * (
             present.T[..., None] / np.maximum(counts, 1)[:, None, None]

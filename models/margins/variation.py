@@ -46,16 +46,12 @@ class Guess(NamedTuple):
 
 
 class Role(NamedTuple):
-    """One parameter of a law, with what the user said of it.
-
-    Over space, it is its sum with the parameter `partner` that is smoothed, on their links' scales.
-    """
+    """One parameter of a law, with what the user said of it."""
 
     name: str
     given: Any
     domain: Domain
     guess: Guess
-    partner: str | None = None
 
 
 @dataclass(frozen=True, eq=False, repr=False, init=False)

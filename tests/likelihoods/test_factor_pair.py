@@ -19,13 +19,13 @@ def value(tensor):
 
 @pytest.mark.parametrize(("rho", "variables"), [(0.5, (0, 1)), (-0.3, (1, 0)), (0.97, (0, 0))])
 def test_the_four_functions_are_derivatives_of_one_another(rho, variables):
-    pair, step = factor.FactorPair(rho, FULL, variables), np.array([[1e-5], [-1e-5]])
+    pair, step = factor.FactorPair(rho, FULL, variables), np.array([[1e-6], [-1e-6]])
     for integral, derivative in [
         (pair.logcdf(U + step, V), pair.log_du(U, V)),
         (pair.logcdf(U, V + step), pair.log_dv(U, V)),
         (pair.log_du(U, V + step), pair.logpdf(U, V)),
     ]:
-        slope = np.subtract(*value(integral)) / 2e-5
+        slope = np.subtract(*value(integral)) / 2e-6
         np.testing.assert_allclose(slope, value(derivative), rtol=3e-5, atol=2e-6)
 
 

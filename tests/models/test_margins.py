@@ -144,3 +144,18 @@ def test_a_gamma_margins_mean_stays_sharp_where_its_shape_varies_at_random():
     model = gc.Model(observed(values[:, :30], sites[:30]), KNOWN, margins.Gamma())
     low, _, high = model.krige(None, sites[30:], random_seed=0)["quantiles"].values
     assert 0.85 < np.mean((low < values[:, 30:]) & (values[:, 30:] < high)) < 0.94
+
+
+@pytest.mark.parametrize("family", [margins.Normal, margins.SkewT, margins.GEV])
+def test_pooling_coefficients_that_trade_off_keeps_each_sites_mean(family):
+    # In winter alone, the level trades off against the annual cycle, and location against skew.
+    sites, rng = square_sites(12), np.random.default_rng(0)
+    winters = pd.date_range("1950", periods=600, freq="MS")
+    winters = winters[winters.month.isin([11, 12, 1, 2])]
+    cycle = np.outer(np.cos(2 * np.pi * winters.dayofyear / 365), rng.normal(-8, 1, 12))
+    values = rng.normal(0, 1, 12) + cycle + rng.standard_normal((200, 12))
+    data = gc.observations(pd.DataFrame(values, winters, sites.index), sites)
+    model = gc.Model(data, gc.Gaussian(gc.Matern(1, 1, 0.5)), family(gc.BySite(harmonics=1)))
+    new = model.simulate(None, 6000, random_seed=1)
+    errors = new.sel(time=new["time.month"].isin([11, 12, 1, 2])).mean("time") - data.mean("time")
+    assert float((errors**2).mean()) ** 0.5 < 0.12  # A site's mean has a standard error of 0.07.

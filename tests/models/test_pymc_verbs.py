@@ -6,6 +6,7 @@ import numpy as np
 import pymc as pm
 import pytest
 from numpy.testing import assert_allclose
+from scipy.special import ndtri
 
 import geocopula as gc
 from support.fields import gaussian_records, observed, quick_fit, square_sites
@@ -29,9 +30,10 @@ def idata(model):
 
 def assert_same_posterior(first, second):
     for name in NAMES:
-        a, b = (np.log(x.posterior[name].values) for x in (first, second))
-        assert abs(a.mean() - b.mean()) < 0.3 * a.std(), name
-        assert_allclose(b.std(), a.std(), rtol=0.25, err_msg=name)
+        a, b = (x.posterior[name].values for x in (first, second))
+        levels = [0.05, 0.25, 0.5, 0.75, 0.95]
+        found = [np.mean(a < x) for x in np.quantile(b, levels)]
+        assert_allclose(ndtri(found), ndtri(levels), atol=0.3, err_msg=name)
 
 
 def test_default_fit_converges_and_importance_sampling_agrees(model, idata):
@@ -51,7 +53,10 @@ def test_plain_sample_in_two_processes_gives_the_same_posterior(model, idata, sa
     )
 
 
-def test_predictive_sampling_and_arviz_plots(model, idata):
+@pytest.mark.filterwarnings("error:The following trace variables were implicitly frozen")
+@pytest.mark.parametrize("quick", [False, True])
+def test_predictive_sampling_and_arviz_plots(model, idata, quick):
+    idata = quick_fit(model) if quick else idata
     prior = pm.sample_prior_predictive(20, model=model, random_seed=1)
     assert prior.prior_predictive["records"].shape == (1, 20, 150, 8)
     some = idata.isel(draw=slice(10))
