@@ -26,7 +26,9 @@ bench: .venv/with-bench
 	$(BIN)/python benchmarks/speed.py
 
 studies: .venv/with-core
-	$(BIN)/python benchmarks/coverage.py
+	$(BIN)/python benchmarks/rain_coverage.py
+	$(BIN)/python benchmarks/extremes_coverage.py
+	$(BIN)/python benchmarks/factor.py
 	$(BIN)/python benchmarks/scale.py
 
 case-studies: .venv/with-notebooks

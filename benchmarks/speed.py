@@ -3,7 +3,7 @@
 Usage: python benchmarks/speed.py [--data FOLDER] [TABLE ...]
 
 FOLDER holds swiss_rain_maxima/ and trentino_daily/. Without it, records of the same sizes are
-simulated. The tables `peers` and `maps` need `pip install geocopula[bench]`.
+simulated. The tables `peers` and `maps` need `pip install ".[bench]"`.
 """
 
 import argparse

@@ -8,7 +8,7 @@ import pytensor.tensor as pt
 from numba import njit
 from pytensor.gradient import DisconnectedType
 
-from .kernel_op import KernelOp, Tensor, kernel_options
+from .kernel_op import KernelOp, Tensor, kernel_options, leading_cotangents
 from .lapack import inverse_of_block
 
 MOST_SITES = 12
@@ -104,8 +104,6 @@ class BranchSum(KernelOp):
         return [[True] * 3, [True] * 3, [False] * 3]
 
     def pullback(self, inputs: list, outputs: list, cotangents: list) -> list[Tensor]:
-        if any(not isinstance(c.type, DisconnectedType) for c in cotangents[1:]):
-            raise NotImplementedError("no second derivatives: difference the gradient instead")
-        weight = cotangents[0]
+        (weight,) = leading_cotangents(1, outputs, cotangents)
         by_matrix = pt.sum(weight[:, None, None] * outputs[1], axis=0)
         return [by_matrix, weight[None, :, None] * outputs[2], DisconnectedType()()]

@@ -12,7 +12,7 @@ import pytensor.tensor as pt
 from numba import njit
 from pytensor.gradient import DisconnectedType
 
-from .kernel_op import KernelOp, Tensor, kernel_options
+from .kernel_op import KernelOp, Tensor, kernel_options, leading_cotangents
 from .lapack import inverse_of_block
 
 _VECTOR, _MATRIX, _MASK = ("float64", 1), ("float64", 2), ("bool", 2)
@@ -95,11 +95,7 @@ class QuadraticForms(KernelOp):
         return [[True] * 4, [True] * 4, [False] * 4]
 
     def pullback(self, inputs: list, outputs: list, cotangents: list) -> list:
-        by_form, by_log_det, *others = (
-            None if isinstance(c.type, DisconnectedType) else c for c in cotangents
-        )
-        if by_form is None or by_log_det is None or any(c is not None for c in others):
-            raise NotImplementedError("no second derivatives: difference the gradient instead")
+        by_form, by_log_det = leading_cotangents(2, outputs, cotangents)
         solved, precision = outputs[2:]
         by_matrix = _ByMatrix()(precision, solved, inputs[2], by_form, by_log_det)
         return [by_matrix, 2 * by_form[:, None] * solved, DisconnectedType()()]

@@ -11,6 +11,7 @@ import numpy as np
 import pytensor.tensor as pt
 from numba import njit
 from numba.extending import is_jitted
+from pytensor.gradient import DisconnectedType
 from pytensor.graph import Apply, Op
 from pytensor.link.numba.dispatch.basic import register_funcify_default_op_cache_key
 
@@ -55,6 +56,16 @@ class KernelOp(Op):
     def perform(self, node: Apply, inputs: list[np.ndarray], outputs: list[list]) -> None:
         for storage, value in zip(outputs, self.kernel()(*inputs), strict=True):
             storage[0] = value
+
+
+def leading_cotangents(
+    count: int, outputs: Sequence[Tensor], cotangents: Sequence[Tensor]
+) -> list[Tensor]:
+    """Give the first outputs' cotangents; an Op's other outputs only serve its pullback."""
+    unused = [isinstance(cotangent.type, DisconnectedType) for cotangent in cotangents]
+    if not all(unused[count:]):
+        raise NotImplementedError("no second derivatives: difference the gradient instead")
+    return [pt.zeros_like(outputs[k]) if unused[k] else cotangents[k] for k in range(count)]
 
 
 @cache

@@ -54,7 +54,7 @@ def lazy_summaries(predictor: Predictor, layout: Layout, summary: Summary, chunk
         import dask.array
         from dask.array.core import normalize_chunks, slices_from_chunks
     except ImportError:
-        raise InputError("chunks needs Dask: pip install 'geocopula[dask]'") from None
+        raise InputError("chunks needs Dask: pip install 'dask[array]' zarr") from None
     sizes = {"time": len(predictor.rows), **layout.sizes}
     shape = (summary.size, *sizes.values(), len(predictor.problem.network.variables))
     chunk = (shape[0], *_chunk_sizes(chunks, sizes), shape[-1])

@@ -14,9 +14,9 @@ from .limits import check_count, check_draws, check_maps
 from .maps import Layout, Summary, checked_targets
 from .prediction import Predictor
 from .problem import Problem
-from .requests import chosen_rows, generator, warn_if_misplaced, warn_if_unresolved
+from .requests import chosen_rows, generator, site_count, warn_if_misplaced, warn_if_unresolved
 from .simulation import replicated, simulated
-from .targets import site_coords, target_count
+from .targets import site_coords
 from .work import one_blas_thread
 
 _MOST_SIMULATED_DRAWS = 50
@@ -26,9 +26,6 @@ class Predictive:
     """The predictive methods of `Model`."""
 
     _problem: Problem
-
-    def _count(self, sites: Any) -> int:
-        return len(self._problem.network.sites) if sites is None else target_count(sites)
 
     def _predictor(
         self, idata: Any, rows: np.ndarray, draws: int, seed: Any
@@ -71,7 +68,9 @@ class Predictive:
         network = self._problem.network
         rows = chosen_rows(network, times)
         check_count(draws, "draws")
-        check_draws(draws * len(rows) * len(network.variables), self._count(sites), "predict")
+        check_draws(
+            draws * len(rows) * len(network.variables), site_count(network, sites), "predict"
+        )
         targets = checked_targets(self._problem, sites)
         warn_if_misplaced(network, targets)
         predictor, chains = self._predictor(idata, rows, draws, random_seed)
@@ -120,7 +119,7 @@ class Predictive:
         rows = chosen_rows(network, times)
         check_count(draws, "draws", 2)
         per_target = summary.size * len(rows) * len(network.variables)
-        check_maps(per_target, self._count(sites), lazy=chunks is not None)
+        check_maps(per_target, site_count(network, sites), lazy=chunks is not None)
         warn_if_unresolved(self._problem, summary.quantiles, summary.thresholds, draws)
         layout = Layout(self._problem, sites)
         predictor = self._predictor(idata, rows, draws, random_seed)[0]
@@ -153,7 +152,7 @@ class Predictive:
         """
         problem, network, rng = self._problem, self._problem.network, generator(random_seed)
         check_count(n, "n")
-        check_draws(n * len(network.variables), self._count(sites), "simulate")
+        check_draws(n * len(network.variables), site_count(network, sites), "simulate")
         targets, steps = checked_targets(problem, sites), np.arange(n)
         times = timeline.continued(network.times, n)
         runs = 1 if problem.serial or problem.margins.warm_up else min(n, _MOST_SIMULATED_DRAWS)

@@ -10,7 +10,7 @@ from ..stations.errors import InputError, listing, warn
 from ..stations.timeline import label, locate
 from .network import Network
 from .problem import Problem
-from .targets import Targets
+from .targets import Targets, target_count
 
 
 def generator(seed: Any) -> np.random.Generator:
@@ -21,6 +21,11 @@ def generator(seed: Any) -> np.random.Generator:
         raise InputError(
             f"the seed must be a whole number of at least 0, or a Generator; got {seed!r}"
         ) from None
+
+
+def site_count(network: Network, sites: Any) -> int:
+    """Count the targets of a `sites` argument, in which None stands for the stations."""
+    return len(network.sites) if sites is None else target_count(sites)
 
 
 def chosen_rows(network: Network, times: Any) -> np.ndarray:

@@ -17,7 +17,8 @@ from .limits import check_count, check_draws, check_maps
 from .maps import Layout, Summary, checked_targets, numbers
 from .measures import check_level, effective_range, lags_along, measured
 from .problem import Problem
-from .targets import is_grid, site_coords, target_count, target_table
+from .requests import generator, site_count
+from .targets import is_grid, site_coords, target_table
 from .work import one_blas_thread
 
 
@@ -31,9 +32,6 @@ class Summaries:
 
     def _drawn_copula(self, idata: Any, draws: int) -> Copula:
         return self._problem.bound(self._draws(idata, draws))[0]
-
-    def _site_count(self, sites: Any) -> int:
-        return len(self._problem.network.sites) if sites is None else target_count(sites)
 
     def _variable_pair(self, variables: Any) -> tuple[int, int]:
         names = self._problem.network.variables
@@ -164,9 +162,9 @@ class Summaries:
         """
         problem, years = self._problem, numbers(periods, "periods")
         levels = ReturnLevels.of(problem, years, per_year, time)
-        summary, rng = Summary.of(quantiles, thresholds), np.random.default_rng(random_seed)
+        summary, rng = Summary.of(quantiles, thresholds), generator(random_seed)
         check_count(draws, "draws", 2)
-        check_maps(summary.size * len(years), self._site_count(sites), lazy=False)
+        check_maps(summary.size * len(years), site_count(problem.network, sites), lazy=False)
         layout, drawn = Layout(problem, sites), select_draws(problem, idata, draws, rng)[0]
         seed = int(rng.integers(2**63))
         stacked = layout.filled(lambda x: levels.summarised(x, summary, drawn, draws, seed))
@@ -201,7 +199,7 @@ class Summaries:
         """
         problem, network = self._problem, self._problem.network
         check_level(level)
-        check_draws(draws, self._site_count(sites), "conditional_exceedance")
+        check_draws(draws, site_count(problem.network, sites), "conditional_exceedance")
         place, pair = given_site(problem, given), self._variable_pair(variables)
         targets = network.stations if sites is None else network.targets(target_table(sites))
         drawn = self._draws(idata, draws)
@@ -251,11 +249,11 @@ class Summaries:
         -------
         DataArray (draw[, variable])
         """
-        problem, rng = self._problem, np.random.default_rng(random_seed)
+        problem, rng = self._problem, generator(random_seed)
         if (level is None) == (threshold is None):
             raise InputError("joint_exceedance needs either level or threshold, and not both")
         check_count(samples, "samples")
-        check_draws(samples, self._site_count(sites), "joint_exceedance")
+        check_draws(samples, site_count(problem.network, sites), "joint_exceedance")
         targets = checked_targets(problem, sites)
         needed = len(targets) if at_least is None else at_least
         check_count(needed, "at_least")

@@ -6,7 +6,6 @@ from typing import NamedTuple, Self
 import numpy as np
 import pandas as pd
 import xarray as xr
-from scipy.spatial.distance import cdist
 
 from .errors import InputError
 
@@ -79,12 +78,6 @@ class Frame:
         return EARTH_RADIUS_KM * (
             np.einsum("si,ai->sa", _unit_vectors(first, second), basis) - [0, 0, 1]
         )
-
-
-def distance_matrix(sites: pd.DataFrame) -> np.ndarray:
-    """Give the distances between all sites: km for lon/lat, else the unit of x and y."""
-    positions = Frame.around(sites).positions(sites)
-    return cdist(positions, positions)
 
 
 class Lags(NamedTuple):

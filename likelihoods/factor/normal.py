@@ -12,6 +12,7 @@ from numba import njit
 
 from ...stations.errors import InputError
 from ..kernel_op import kernel_options
+from ..lapack import inverse_of_block
 from .mills import LOG_SQRT_TAU, inner_options, summing_options
 
 
@@ -24,30 +25,6 @@ def _dot(first: np.ndarray, second: np.ndarray, start: int, stop: int) -> float:
 
 
 @njit(**inner_options)
-def _invert(matrix: np.ndarray) -> float:
-    """Invert in place by Cholesky's method; give the log-determinant, or NaN if there is none."""
-    size, log_determinant = len(matrix), 0.0
-    for i in range(size):
-        for j in range(i + 1):
-            rest = matrix[i, j] - _dot(matrix[i], matrix[j], np.int64(0), j)
-            if j < i:
-                matrix[i, j] = rest / matrix[j, j]
-            elif 1e-14 * matrix[i, i] < rest < math.inf:
-                matrix[i, i] = math.sqrt(rest)
-                log_determinant += math.log(rest)
-            else:
-                return math.nan
-    columns = np.zeros((size, size))
-    for j in range(size):
-        for i in range(j, size):
-            columns[j, i] = ((i == j) - _dot(matrix[i], columns[j], j, i)) / matrix[i, i]
-    for i in range(size):
-        for j in range(i + 1):
-            matrix[i, j] = matrix[j, i] = _dot(columns[i], columns[j], i, size)
-    return log_determinant
-
-
-@njit(**inner_options)
 def _find_gaps(missing: np.ndarray, t: int, gaps: np.ndarray) -> tuple[int, bool]:
     """List a replicate's gaps in `gaps`; give their count, and whether the pattern is new."""
     count, changed = 0, t == 0
@@ -57,18 +34,6 @@ def _find_gaps(missing: np.ndarray, t: int, gaps: np.ndarray) -> tuple[int, bool
             gaps[count] = point
             count += 1
     return count, changed
-
-
-@njit(**inner_options)
-def _gap_covariance(
-    precision: np.ndarray, gaps: np.ndarray, count: int
-) -> tuple[np.ndarray, float]:
-    """Give the covariance of the gaps given the rest, and minus its log-determinant."""
-    block = np.empty((count, count))
-    for i in range(count):
-        for j in range(count):
-            block[i, j] = precision[gaps[i], gaps[j]]
-    return block, _invert(block)
 
 
 @njit(**inner_options)
@@ -109,25 +74,25 @@ def normal_forms(
     quadratic = np.zeros((replicates, variables, variables))
     products = np.zeros((replicates, 1 + variables, points))
     missing = np.empty((replicates, points), np.bool_)
-    precision, known = np.empty((points, points)), np.zeros((replicates + variables, points))
+    symmetric, known = np.empty((points, points)), np.zeros((replicates + variables, points))
     for i in range(points):
         known[replicates + i // sites, i] = 1.0
         for j in range(points):
-            precision[i, j] = (correlation[i, j] + correlation[j, i]) / 2
+            symmetric[i, j] = (correlation[i, j] + correlation[j, i]) / 2
     for t in range(replicates):
         log_pdf[t] = -math.inf
         for i in range(points):
             missing[t, i] = math.isnan(values[t, i])
             known[t, i] = 0.0 if missing[t, i] else values[t, i]
-    log_determinant = _invert(precision)
-    if math.isnan(log_determinant):
-        return log_pdf, linear, quadratic, products, np.zeros((points, points)), missing
+    precision, log_determinant = inverse_of_block(symmetric, np.arange(points))
+    if math.isinf(log_determinant):
+        return log_pdf, linear, quadratic, products, precision, missing
     full, gaps = np.dot(known, precision), np.empty(points, np.int64)
     covariance, correction = np.empty((0, 0)), 0.0
     for t in range(replicates):
         count, changed = _find_gaps(missing, t, gaps)
         if changed:
-            covariance, correction = _gap_covariance(precision, gaps, count)
+            covariance, correction = inverse_of_block(precision, gaps[:count])
         for row in range(1 + variables):
             product = products[t, row]
             source = full[replicates + row - 1 if row else t]
@@ -155,7 +120,7 @@ def _summed_precision(
     for t in range(len(missing)):
         count, changed = _find_gaps(missing, t, gaps)
         if changed:
-            covariance = _gap_covariance(precision, gaps, count)[0]
+            covariance = inverse_of_block(precision, gaps[:count])[0]
         total += weights[t]
         gappy |= count > 0 and precision[0, 0] > 0
         for i in range(count):

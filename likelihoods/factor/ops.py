@@ -4,11 +4,10 @@ import math
 from collections.abc import Callable, Sequence
 
 import numpy as np
-import pytensor.tensor as pt
 from numba import njit
 from pytensor.gradient import DisconnectedType, grad_undefined
 
-from ..kernel_op import KernelOp, Tensor, kernel_options
+from ..kernel_op import KernelOp, Tensor, kernel_options, leading_cotangents
 from .integral import log_integral, log_integral_pullback
 from .mills import LOG_SQRT_TAU, log_normal_cdf
 from .normal import normal_forms, normal_forms_pullback
@@ -18,14 +17,6 @@ type Tensors = Sequence[Tensor]
 
 _VECTOR, _MATRIX, _STACK = (("float64", rank) for rank in (1, 2, 3))
 _MASK = ("bool", 2)
-
-
-def _leading(count: int, outputs: Tensors, cotangents: Tensors) -> list[Tensor]:
-    """Give the first outputs' cotangents; the other outputs only serve the pullback."""
-    unused = [isinstance(cotangent.type, DisconnectedType) for cotangent in cotangents]
-    if not all(unused[count:]):
-        raise NotImplementedError("the factor copula has no second derivatives")
-    return [pt.zeros_like(outputs[k]) if unused[k] else cotangents[k] for k in range(count)]
 
 
 class Quantiles(KernelOp):
@@ -38,7 +29,9 @@ class Quantiles(KernelOp):
         return quantiles
 
     def pullback(self, inputs: Tensors, outputs: Tensors, cotangents: Tensors) -> list[Tensor]:
-        pulled = QuantilesPullback()(inputs[1], outputs[2], *_leading(2, outputs, cotangents))
+        pulled = QuantilesPullback()(
+            inputs[1], outputs[2], *leading_cotangents(2, outputs, cotangents)
+        )
         return [*pulled, grad_undefined(self, 2, inputs[2])]
 
 
@@ -63,7 +56,7 @@ class NormalForms(KernelOp):
         return [[True] * 5 + [False]] * 2 + [[False] * 6]
 
     def pullback(self, inputs: Tensors, outputs: Tensors, cotangents: Tensors) -> list[Tensor]:
-        pulled = NormalFormsPullback()(*outputs[3:], *_leading(3, outputs, cotangents))
+        pulled = NormalFormsPullback()(*outputs[3:], *leading_cotangents(3, outputs, cotangents))
         return [*pulled, DisconnectedType()()]
 
 
@@ -85,7 +78,7 @@ class LogIntegral(KernelOp):
         return log_integral
 
     def pullback(self, inputs: Tensors, outputs: Tensors, cotangents: Tensors) -> list[Tensor]:
-        return LogIntegralPullback()(*outputs[1:], *_leading(1, outputs, cotangents))
+        return LogIntegralPullback()(*outputs[1:], *leading_cotangents(1, outputs, cotangents))
 
 
 class LogIntegralPullback(KernelOp):
@@ -116,4 +109,4 @@ class ToExponential(KernelOp):
         return _to_exponential
 
     def pullback(self, inputs: Tensors, outputs: Tensors, cotangents: Tensors) -> list[Tensor]:
-        return [_leading(1, outputs, cotangents)[0] * outputs[1]]
+        return [leading_cotangents(1, outputs, cotangents)[0] * outputs[1]]

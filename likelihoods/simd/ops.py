@@ -1,7 +1,6 @@
 """Formulas as PyTensor Ops, and as functions of NumPy arrays."""
 
 from collections.abc import Callable, Sequence
-from functools import update_wrapper
 from typing import Any
 
 import numpy as np
@@ -10,7 +9,7 @@ from pytensor.gradient import DisconnectedType
 from pytensor.graph import Constant, Variable
 from pytensor.graph.traversal import graph_inputs
 
-from ..kernel_op import KernelOp, Tensor
+from ..kernel_op import KernelOp, Tensor, leading_cotangents
 from .expression import Expr, ordered
 from .loops import PAIR, SHARED, contract, map_rows, stacked, sum_terms
 from .program import Program, program, trace, used_arguments
@@ -50,9 +49,7 @@ class _ProgramOp(KernelOp):
         return int(self.program.digest[:15], 16)
 
     def pullback(self, inputs: list, outputs: list, cotangents: list) -> list:
-        if any(not isinstance(c.type, DisconnectedType) for c in cotangents[1:]):
-            raise NotImplementedError("no second derivatives: difference the gradient instead")
-        return self.pull(inputs, outputs, cotangents[0])
+        return self.pull(inputs, outputs, *leading_cotangents(1, outputs, cotangents))
 
     def pull(self, inputs: list, outputs: list, cotangent: Tensor) -> list:
         raise NotImplementedError
@@ -255,19 +252,3 @@ def apply(formula: Callable, *args: Any) -> Any:
     symbolic = any(isinstance(x, Variable) for x in args)
     results = _on_tensors(formula, args) if symbolic else on_arrays(formula, args)
     return results[0] if len(results) == 1 else tuple(results)
-
-
-class vectorised:
-    """Decorate a module-level formula so that calling it goes through `apply`."""
-
-    __qualname__: str
-
-    def __init__(self, formula: Callable) -> None:
-        self.formula = formula
-        update_wrapper(self, formula)
-
-    def __call__(self, *args: Any) -> Any:
-        return self.formula(*args) if any(isinstance(x, Expr) for x in args) else apply(self, *args)
-
-    def __reduce__(self) -> str:
-        return self.__qualname__

@@ -5,9 +5,14 @@ from hypothesis import given, settings, strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 from geocopula.stations.errors import InputError
-from geocopula.stations.geometry import Frame, Points, axis_names, distance_matrix, site_table
+from geocopula.stations.geometry import Frame, Points, axis_names, site_table
 from geocopula.stations.observations import observations
 from support.small_network import sites, wide
+
+
+def distance_matrix(sites):
+    points = Points.at(Frame.around(sites).positions(sites))
+    return points.cross(points).distance
 
 
 def degrees(places):
