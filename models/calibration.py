@@ -18,8 +18,11 @@ from .variability import Variability
 
 _PILOT_RESAMPLES = 24
 _TILT_LIMIT = 3.0
-_LEFT_TO_THE_MAP = 2.5
+_LEFT_TO_THE_MAP = 5.0
 """The overconfidence that the power leaves. Tempering it all away opens distant funnels."""
+_SCORE_KURTOSIS = 9.0
+"""Taken as typical. A variance from n such scores is noisy, and allowing for that, as Student's
+law does, widens it by about 1 + kurtosis / n."""
 
 
 @dataclass(frozen=True)
@@ -83,6 +86,8 @@ def _score_covariance(loglik: Loglik, point: np.ndarray, count: int) -> tuple[np
     placed = loglik.space(point)
     variability = Variability(loglik, placed.values[0])
     covariance = variability.with_margins_refitted(count)
+    if variability.block:
+        covariance *= 1 + _SCORE_KURTOSIS * variability.block / variability.times
     return covariance * placed.slopes.T * placed.slopes, variability.block
 
 
