@@ -45,7 +45,7 @@ def measure(data, copula, margin):
     return {
         "sites x times": f"{data.sizes['site']} x {data.sizes['time']}",
         "seconds": round(seconds),
-        "worst R-hat": round(summary["r_hat"].max(), 3),
+        "worst R-hat": round(float(summary["r_hat"].max()), 3),
         "least ESS": round(summary["ess_bulk"].min()),
         "divergences": int(idata.sample_stats["diverging"].sum()),
     }

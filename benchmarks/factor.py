@@ -146,7 +146,7 @@ def held_out(title: str, data: xr.DataArray, margin: dict[str, Any]) -> None:
         gc.Model(data, copula, margin, calibrate=True)
         for copula in (gc.FactorCopula(), gc.Gaussian())
     )
-    idata, row = fitted(model, draws=600)
+    idata, row = fitted(model, draws=1500)
     show(title, {"": row})
     scores = {}
     for name, fit in {"factor": (model, idata), "cokriging": (rival, quick_fit(rival))}.items():

@@ -1,7 +1,7 @@
 """Making a composite likelihood as uncertain as its data warrant.
 
-One power first removes most of the overconfidence and keeps the likelihood's shape. A linear map
-about the mode then gives each direction the variance of the sandwich estimator.
+A linear map about the mode gives each direction the variance of the sandwich estimator. Tempering
+the likelihood first would keep more of its skew, but bends ridges until NUTS mixes badly.
 """
 
 from collections.abc import Callable
@@ -11,15 +11,12 @@ from typing import Any
 import numpy as np
 from scipy.linalg import eigh
 
-from .objective import Loglik, climb, curvature, definite, polish, search
+from .objective import Loglik, definite, polish, search
 from .parameters import Values
 from .space import Space
 from .variability import Variability
 
-_PILOT_RESAMPLES = 24
 _TILT_LIMIT = 3.0
-_LEFT_TO_THE_MAP = 5.0
-"""The overconfidence that the power leaves. Tempering it all away opens distant funnels."""
 _SCORE_KURTOSIS = 9.0
 """Taken as typical. A variance from n such scores is noisy, and allowing for that, as Student's
 law does, widens it by about 1 + kurtosis / n."""
@@ -27,7 +24,7 @@ law does, widens it by about 1 + kurtosis / n."""
 
 @dataclass(frozen=True)
 class Calibration:
-    """The posterior is prior(t) + power * loglik(mode + matrix (t - mode)) + a tilt.
+    """The posterior is prior(t) + loglik(mode + matrix (t - mode)) + a tilt.
 
     Attributes
     ----------
@@ -47,7 +44,6 @@ class Calibration:
     precision: np.ndarray
     matrix: np.ndarray
     tilt: np.ndarray
-    power: float = 1.0
     block: int = 0
     resamples: int = 0
 
@@ -59,7 +55,7 @@ class Calibration:
         )
         linear = np.vstack([self.matrix, self.tilt / limit])
         offset = np.r_[self.mode, 0] - linear @ self.mode
-        return {"linear": linear, "offset": offset, "sizes": np.array([self.power, limit])}
+        return {"linear": linear, "offset": offset, "limit": np.array([limit])}
 
     def __str__(self) -> str:
         source = "simulated data sets"
@@ -70,10 +66,10 @@ class Calibration:
         return f"calibrated on {self.resamples} {source}"
 
 
-def adjusted(points: Any, arrays: Values, tanh: Callable = np.tanh) -> tuple[Any, Any, Any]:
-    """Give where to evaluate the likelihood, its power and the tilt, for arrays or for tensors."""
+def adjusted(points: Any, arrays: Values, tanh: Callable = np.tanh) -> tuple[Any, Any]:
+    """Give where to evaluate the likelihood, and the tilt, for arrays or for tensors."""
     moved = arrays["offset"] + (points[..., None, :] * arrays["linear"]).sum(axis=-1)
-    return moved[..., :-1], arrays["sizes"][0], arrays["sizes"][1] * tanh(moved[..., -1])
+    return moved[..., :-1], arrays["limit"][0] * tanh(moved[..., -1])
 
 
 def _prior_curvature(space: Space, point: np.ndarray) -> np.ndarray:
@@ -91,34 +87,21 @@ def _score_covariance(loglik: Loglik, point: np.ndarray, count: int) -> tuple[np
     return covariance * placed.slopes.T * placed.slopes, variability.block
 
 
-def _power(loglik: Loglik, peak: np.ndarray) -> float:
-    """Undo most of the overconfidence, averaged over the directions that the data inform."""
-    prior = _prior_curvature(loglik.space, peak)
-    total = definite(curvature(loglik.surface(loglik.space), peak))
-    information = np.trace(np.linalg.solve(total, total - prior))
-    spread = np.trace(np.linalg.solve(total, _score_covariance(loglik, peak, _PILOT_RESAMPLES)[0]))
-    return float(np.clip(_LEFT_TO_THE_MAP * max(information, 0.5) / max(spread, 1e-12), 1e-6, 1))
-
-
 def calibrate(loglik: Loglik) -> Calibration:
     """Find the posterior mode, and adjust the likelihood about it if the model asks for that."""
     problem, space = loglik.problem, loglik.space
-    peak = search(loglik.surface(space), space, problem.copula._starts)
+    surface = loglik.surface(space)
+    mode, total, _ = polish(surface, search(surface, space, problem.copula._starts))
+    total = definite(total)
     if not problem.calibrated:
-        mode, total, _ = polish(loglik.surface(space), peak)
-        return Calibration(mode, definite(total), np.eye(len(mode)), 0 * mode)
-    power = _power(loglik, peak)
-    tempered = loglik.surface(space, power)
-    mode, total, _ = polish(tempered, climb(tempered, peak)[1])
+        return Calibration(mode, total, np.eye(len(mode)), 0 * mode)
     terms = sum(x.size for name, x in problem.arrays.items() if name.startswith("weights"))
     count = max(200 if terms < 1e6 else 60, 3 * space.size)
     covariance, block = _score_covariance(loglik, mode, count)
-    total, prior = definite(total), _prior_curvature(space, mode)
-    ratios, vectors = eigh(power**2 * covariance + prior, total)
+    prior = _prior_curvature(space, mode)
+    ratios, vectors = eigh(covariance + prior, total)
     # No direction may end up sharper than under the unadjusted likelihood.
-    matrix = vectors * np.maximum(ratios, power) ** -0.5 @ (vectors.T @ total)
+    matrix = vectors * np.maximum(ratios, 1) ** -0.5 @ (vectors.T @ total)
     gradient = -space(mode).gradient[0]
     precision = definite(matrix.T @ (total - prior) @ matrix + prior)
-    return Calibration(
-        mode, precision, matrix, gradient @ (matrix @ matrix - matrix), power, block, count
-    )
+    return Calibration(mode, precision, matrix, gradient @ (matrix @ matrix - matrix), block, count)

@@ -22,11 +22,11 @@ _NEIGHBOURS = 50
 
 
 def _log_posterior(loglik: Loglik, calibration: Calibration, points: np.ndarray) -> np.ndarray:
-    moved, power, tilt = adjusted(points, calibration.arrays())
+    moved, tilt = adjusted(points, calibration.arrays())
     parts = np.array_split(loglik.space(moved).values, _PARTS)
     found = in_threads(lambda part: [loglik.terms(values).sum() for values in part], parts)
     heights = np.concatenate(list(found))
-    total = loglik.space(points).logp + power * heights + tilt
+    total = loglik.space(points).logp + heights + tilt
     return np.where(np.isfinite(total), total, -np.inf)
 
 

@@ -110,19 +110,19 @@ class Loglik:
             return -np.inf, np.zeros(len(values))
         return float(total), np.array(gradient)
 
-    def surface(self, space: Space, power: float = 1.0) -> Surface:
-        """Give the log posterior in a space's coordinates, the likelihood raised to a power."""
-        return surface_of(self, space, power)
+    def surface(self, space: Space) -> Surface:
+        """Give the log posterior in a space's coordinates."""
+        return surface_of(self, space)
 
 
-def surface_of(loglik: Surface, space: Space, power: float = 1.0) -> Surface:
+def surface_of(loglik: Surface, space: Space) -> Surface:
     """Carry a log-likelihood of the values to a space's coordinates, and add the prior."""
 
     def height(point: np.ndarray) -> tuple[float, np.ndarray]:
         placed = space(point)
         total, gradient = loglik(placed.values[0])
-        total = power * total + placed.logp[0]
-        gradient = power * gradient * placed.slopes[0] + placed.gradient[0]
+        total = total + placed.logp[0]
+        gradient = gradient * placed.slopes[0] + placed.gradient[0]
         return (total, gradient) if np.isfinite(total + gradient.sum()) else (-np.inf, 0 * point)
 
     return height

@@ -94,6 +94,6 @@ def _log_density(
     if not problem.calibrated:
         return problem.loglik(free, packed(problem.arrays))
     arrays = packed(problem.arrays | posterior.calibration.arrays())
-    moved, power, tilt = adjusted(posterior.space.forward(free), arrays, pt.tanh)
+    moved, tilt = adjusted(posterior.space.forward(free), arrays, pt.tanh)
     terms = problem.loglik(posterior.space.backward(moved), arrays)
-    return power * terms + tilt / terms.size
+    return terms + tilt / terms.size

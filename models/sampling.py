@@ -56,8 +56,10 @@ def _check_back_end(options: dict[str, Any]) -> None:
 def _nuts(model: Any, posterior: Posterior, options: dict[str, Any]) -> xr.DataTree:
     _check_back_end(options)
     problem = posterior.problem
-    defaults = {"chains": 4, "cores": min(cores(), options.get("chains") or 4), "tune": 400}
-    defaults |= {"target_accept": 0.9, "initvals": _initial_values(posterior)}
+    defaults = {"chains": 4, "cores": min(cores(), options.get("chains") or 4)}
+    # Chains start at the mode, so a few parameters need little tuning.
+    defaults |= {"tune": 250 if posterior.space.size <= 10 else 400}
+    defaults |= {"target_accept": 0.88, "initvals": _initial_values(posterior)}
     defaults |= problem.copula._sampling()
     # Until the first adaptation trajectories are long, and a cap on their depth saves that work.
     nuts = {"adaptation": "diag"} if problem.latents else {"adaptation": "low_rank", "maxdepth": 7}
@@ -115,9 +117,9 @@ def _importance(
     )
     idata["posterior"].attrs.update(attrs, method="importance")
     idata["observed_data"] = problem.network.data.reset_coords(drop=True).to_dataset(name=OBSERVED)
-    idata["constant_data"] = xr.Dataset(stamps(problem))
     held = posterior.space.constants.vector
-    idata["constant_data"][held.name] = f"{held.name}_dim_0", held.get_value()
+    constants = {held.name: (f"{held.name}_dim_0", held.get_value())}
+    idata["constant_data"] = xr.Dataset({**stamps(problem), **constants})
     return idata
 
 
