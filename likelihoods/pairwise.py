@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numba import njit, uint64
+from scipy.special import ndtr, ndtri
 
 from .bivariate import Bivariate
 from .kernel_op import Tensor, kernel_options
@@ -79,6 +80,22 @@ def collect_terms(
     """
     by_column = np.ascontiguousarray(index.T, np.int32)
     return [Terms(*_collect(by_column, censored, links, weights, case)) for case in range(cases)]
+
+
+def parted_ties(terms: Terms, scores: np.ndarray, index: np.ndarray) -> tuple[Terms, np.ndarray]:
+    """Move the two records of each tie apart, onto new levels that follow the given `scores`.
+
+    A level stands for an interval, and two points in it lie a third of its width apart on average.
+    """
+    tied = terms.levels[0] == terms.levels[1]
+    shared, place = np.unique(terms.levels[0, tied], return_inverse=True)
+    widths = np.bincount(index[index >= 0])[shared] / np.sum(index >= 0)
+    tails, sides = ndtr(-abs(scores[shared])), np.where(scores[shared] > 0, -1, 1)
+    steps = np.minimum(widths / 6, tails / 2)
+    levels = terms.levels.copy()
+    levels[:, tied] = len(scores) + place + [[0], [len(shared)]]
+    added = sides * ndtri([tails - steps, tails + steps])
+    return terms._replace(levels=levels), np.append(scores, added)
 
 
 def density_counts(terms: Sequence[Terms], levels: int) -> np.ndarray:

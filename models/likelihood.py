@@ -10,7 +10,13 @@ import numpy as np
 import pytensor.tensor as pt
 
 from ..likelihoods.kernel_op import Tensor
-from ..likelihoods.pairwise import Terms, collect_terms, density_counts, pairwise_loglik
+from ..likelihoods.pairwise import (
+    Terms,
+    collect_terms,
+    density_counts,
+    pairwise_loglik,
+    parted_ties,
+)
 from ..stations.geometry import Lags
 from ..stations.pairs import PairRule
 from .copulas.base import Copula, Replicates
@@ -19,6 +25,9 @@ from .margins.base import Levels
 from .network import Network
 from .parameters import Values
 from .serial import Serial
+
+_KNOWN_SCORES = "margin0_scores"
+"""The array of a single variable whose margin has no sampled parameter."""
 
 
 class Likelihood(ABC):
@@ -50,7 +59,10 @@ class Pairwise(Likelihood):
 
     name = "pairwise"
 
-    def __init__(self, network: Network, rule: PairRule, serial: bool, censored: bool) -> None:
+    def __init__(
+        self, network: Network, rule: PairRule, serial: bool, censored: bool, part_ties: bool
+    ) -> None:
+        self.part_ties = part_ties
         sites, variables = len(network.sites), len(network.variables)
         self.rule, self.pairs = rule, rule.select(network.stations.positions)
         check_terms(len(self.pairs) * variables**2, len(network.times))
@@ -74,7 +86,10 @@ class Pairwise(Likelihood):
     def _own_arrays(self, levels: Levels, counts: np.ndarray) -> dict[str, np.ndarray]:
         weights = np.stack([counts, counts * self.follows])
         terms = collect_terms(levels.index, levels.censored, self.links, weights, self.cases)
-        arrays = {
+        arrays = {}
+        if self.part_ties and (scores := levels.arrays.get(_KNOWN_SCORES)) is not None:
+            terms[0], arrays[_KNOWN_SCORES] = parted_ties(terms[0], scores, levels.index)
+        arrays |= {
             f"{k}{case}": v for case, own in enumerate(terms) for k, v in own._asdict().items()
         }
         if any(name.endswith("_values") for name in levels.arrays):

@@ -14,7 +14,7 @@ from scipy.optimize import minimize
 
 from ..likelihoods.kernel_op import Tensor
 from ..likelihoods.simd.ops import mark_as_data
-from ..stations.errors import InputError
+from ..stations.errors import InputError, listing, warn
 from .parameters import Values, completed
 from .problem import Problem
 from .space import Space
@@ -192,4 +192,17 @@ def search(surface: Surface, space: Space, starts: int) -> np.ndarray:
             "at one place with nugget=0, or for records outside a margin's support"
         )
     best = [k for k in np.argsort(-heights)[:starts] if np.isfinite(heights[k])]
-    return max((climb(surface, candidates[k]) for k in best), key=lambda peak: peak[0])[1]
+    peaks = [climb(surface, candidates[k]) for k in best]
+    point = max(peaks, key=lambda peak: (not _runaways(space, peak[1]), peak[0]))[1]
+    if lost := _runaways(space, point):
+        warn(
+            f"{listing(lost)} grew a millionfold in the search for the mode, so the fit cannot be "
+            "trusted. Look for copied or coarsely rounded records, or fix that parameter"
+        )
+    return point
+
+
+def _runaways(space: Space, point: np.ndarray) -> list[str]:
+    """Name the lengths that have grown without bound, towards complete dependence."""
+    start, found = (space.split(x) for x in space(np.array([space.start, point])).values)
+    return [x for x in start if x.endswith("range") and np.any(found[x] > 1e6 * start[x])]

@@ -130,7 +130,7 @@ class Problem:
             return Full(self.network)
         if str(rule) == "all":  # Before the pairs are listed, which might itself be too much.
             check_terms(missing.shape[1] * (missing.shape[1] - 1) // 2, len(missing))
-        return Pairwise(self.network, rule, self.serial is not None, censored)
+        return Pairwise(self.network, rule, self.serial is not None, censored, self.copula._spikes)
 
     @property
     def calibrated(self) -> bool:

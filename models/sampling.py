@@ -57,9 +57,12 @@ def _nuts(model: Any, posterior: Posterior, options: dict[str, Any]) -> xr.DataT
     _check_back_end(options)
     problem = posterior.problem
     defaults = {"chains": 4, "cores": min(cores(), options.get("chains") or 4)}
-    # Chains start at the mode, so a few parameters need little tuning.
-    defaults |= {"tune": 250 if posterior.space.size <= 10 else 400}
-    defaults |= {"target_accept": 0.88, "initvals": _initial_values(posterior)}
+    # A small calibrated posterior is close to normal, and chains start at its mode.
+    easy = problem.calibrated and posterior.space.size <= 10
+    defaults |= (
+        {"tune": 250, "target_accept": 0.88} if easy else {"tune": 400, "target_accept": 0.9}
+    )
+    defaults |= {"initvals": _initial_values(posterior)}
     defaults |= problem.copula._sampling()
     # Until the first adaptation trajectories are long, and a cap on their depth saves that work.
     nuts = {"adaptation": "diag"} if problem.latents else {"adaptation": "low_rank", "maxdepth": 7}

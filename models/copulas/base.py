@@ -41,6 +41,8 @@ class Copula(Component):
     _has_memory: ClassVar[bool] = False
     _starts: ClassVar[int] = 1
     """From how many points to search for the mode."""
+    _spikes: ClassVar[bool] = False
+    """Whether a part can collapse onto u = v, where tied records give it an endless likelihood."""
 
     def _pair(self, lags: Lags) -> Bivariate:
         raise NotImplementedError

@@ -232,6 +232,7 @@ class MaxMixture(Copula):
     _domains = {"mixing": SHARE}
     _prefixes = {"dependent": "dependent_", "independent": "independent_"}
     _starts = 4
+    _spikes = True
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -1,5 +1,7 @@
 """Extreme-value models from data to fit: published optima, GEV margins and censoring."""
 
+import warnings
+
 import arviz as az
 import numpy as np
 import pandas as pd
@@ -8,6 +10,7 @@ from scipy import stats
 
 import geocopula as gc
 from support import network_folder, reference
+from support.fields import observed, quick_fit, square_sites
 
 SMOOTH = gc.PoweredExponential(nugget=0)
 STORMS = gc.BrownResnick(30, 1)
@@ -180,3 +183,26 @@ def test_the_default_fit_converges_on_real_maxima(name, table):
     summary = az.summary(idata, kind="diagnostics", round_to="none")
     assert summary["r_hat"].max() < 1.01
     assert summary[["ess_bulk", "ess_tail"]].min(axis=None) > 400
+
+
+@pytest.mark.filterwarnings("error:.*millionfold")
+@pytest.mark.parametrize(("times", "seed"), [(15, 0), (15, 1), (30, 0), (30, 1)])
+def test_equal_ranks_do_not_give_a_mixture_an_endless_likelihood(times, seed):
+    data = gc.BrownResnick(0.5, 1).simulate(square_sites(25, seed), times, random_seed=seed)
+
+    def model(**collapsed):
+        copula = gc.MaxMixture(gc.BrownResnick(), gc.Inverted(gc.BrownResnick(**collapsed)))
+        return gc.Model(data, copula, pairs="all")
+
+    posterior = quick_fit(model(), ess=50).posterior
+    assert 0.05 < posterior["dependent_range"].median() < 50
+    with warnings.catch_warnings(action="ignore"):
+        assert model(range=1e30, smoothness=2).estimate().loglik < model().estimate().loglik + 1
+
+
+def test_a_range_that_runs_away_is_reported():
+    sites = square_sites(6)
+    copies = np.random.default_rng(0).random((40, 1)).repeat(6, axis=1)
+    with pytest.warns(gc.GeocopulaWarning) as caught:
+        gc.Model(observed(copies, sites), gc.Smith()).estimate()
+    assert any("'range' grew a millionfold" in str(x.message) for x in caught)
