@@ -142,14 +142,15 @@ def latent(options: argparse.Namespace) -> None:
 
 def held_out(title: str, data: xr.DataArray, margin: dict[str, Any]) -> None:
     """Score the factor copula beside cokriging: the Gaussian copula with normal margins."""
-    model, rival = (
-        gc.Model(data, copula, margin, calibrate=True)
-        for copula in (gc.FactorCopula(), gc.Gaussian())
-    )
+    model = gc.Model(data, gc.FactorCopula(), margin, calibrate=True)
     idata, row = fitted(model, draws=1500)
     show(title, {"": row})
     scores = {}
-    for name, fit in {"factor": (model, idata), "cokriging": (rival, quick_fit(rival))}.items():
+    fits = {"factor": (model, idata)}
+    for name, calibrate in {"cokriging": False, "cokriging, calibrated": True}.items():
+        rival = gc.Model(data, gc.Gaussian(), margin, calibrate=calibrate)
+        fits[name] = rival, fitted(rival)[0]
+    for name, fit in fits.items():
         found = gc.cross_validate(*fit, folds=7, draws=100, progressbar=False)
         scores[name] = gc.diagnostics.score_summary(found)
     show("Held-out stations, with 90% intervals", pd.concat(scores))
