@@ -70,7 +70,7 @@ class Parameter:
                 f"one value for each {along[0]} ({listing(along[1])})" if along else "one value"
             )
             raise InputError(f"{name} needs {wanted}, got {', '.join(map(str, length_of(given)))}")
-        items = list(given) if _is_sequence(given) else [given] * (shape[0] if along else 1)
+        items = list(given) if _is_sequence(given) else [given] * max(shape, default=1)
         free = [x is None or isinstance(x, Variable) for x in items]
         fixed = np.reshape([np.nan if f else x for x, f in zip(items, free, strict=True)], shape)
         if not any(free):

@@ -76,7 +76,7 @@ def _nuts(model: Any, posterior: Posterior, options: dict[str, Any]) -> xr.DataT
         and "step" not in options
     ):
         # The posterior lies along ridges, and jitter would throw the chains off them.
-        compile_kwargs = {"jitter_rvs": set()} | (options.get("compile_kwargs") or {})
+        compile_kwargs = {"jitter_rvs": set(), **(options.get("compile_kwargs") or {})}
         chosen |= {"nuts": nuts, "compile_kwargs": compile_kwargs}
     return pm.sample(model=model, **chosen)
 

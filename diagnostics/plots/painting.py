@@ -86,7 +86,8 @@ def paint(
     _frame(ax, layer)
     if layer.ndim == 1:
         # A rim keeps the palest squares visible, but would drown those of a dense layer.
-        look = scale | {"edgecolors": canvas.GREY, "linewidths": 0.4 * (layer.size <= _MOST_RIMS)}
+        look: dict[str, Any] = scale | {"edgecolors": canvas.GREY}
+        look["linewidths"] = 0.4 * (layer.size <= _MOST_RIMS)
         return ax.scatter(layer[east], layer[north], 30, layer.values, marker="s", **look)
     mesh = ax.pcolormesh(
         *(layer[east].values, layer[north].values, layer.transpose(north, east).values),

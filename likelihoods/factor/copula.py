@@ -117,8 +117,9 @@ class _LogCdf(Op):
         self.pair = pair
 
     def perform(self, node: Apply, inputs: list[np.ndarray], outputs: list[list]) -> None:
+        u, v = ndtr(inputs)
         with np.errstate(divide="ignore"):
-            outputs[0][0] = np.log(pair_cdf(*ndtr(inputs), *self.pair._model))
+            outputs[0][0] = np.log(pair_cdf(u, v, *self.pair._model))
 
     def pullback(
         self, inputs: Sequence[Tensor], outputs: Sequence[Tensor], cotangents: Sequence[Tensor]

@@ -61,7 +61,8 @@ class Margins:
 
     def levels(self) -> Levels:
         """Group the records (time, column)."""
-        indices, bounds, arrays, start = [], [], {}, 0
+        indices, bounds, start = [], [], 0
+        arrays: dict[str, np.ndarray] = {}
         for k, part in enumerate(self.parts):
             index, censored, own = part.levels()
             indices.append(np.where(index < 0, -1, index + start))

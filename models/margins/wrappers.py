@@ -220,7 +220,7 @@ class _Recursion(_Wrapped):
         earlier = [level / (1 - self.weights.sum())] * len(self.weights)
 
         def forecast() -> np.ndarray:
-            return sum(w * x for w, x in zip(self.weights, earlier, strict=True))
+            return np.asarray(sum(w * x for w, x in zip(self.weights, earlier, strict=True)))
 
         for time, gap in enumerate(np.diff(steps, prepend=steps[0])):
             for _ in range(min(gap - 1, self.warm_up)):
