@@ -1,13 +1,16 @@
 """Scoring predictive draws against what was observed."""
 
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..models.maps import Summary
 from ..stations.errors import InputError
+
+if TYPE_CHECKING:  # Importing it would load PyMC for the estimators too.
+    from ..models.maps import Summary
 
 
 def crps(draws: np.ndarray, observed: np.ndarray) -> np.ndarray:
@@ -21,7 +24,7 @@ def crps(draws: np.ndarray, observed: np.ndarray) -> np.ndarray:
 class Scorer:
     """Reduces draws to a `Summary`, the CRPS and the numbers of draws below and at the record."""
 
-    summary: Summary
+    summary: "Summary"
     observed: np.ndarray
 
     def __call__(self, draws: np.ndarray, rows: np.ndarray, targets: np.ndarray) -> np.ndarray:

@@ -35,6 +35,12 @@ def _flat(parameter: Parameter) -> Tensor:
     return (pm.HalfNormal if math.isfinite(low) else pm.Normal).dist(shape=parameter.shape)
 
 
+def _affine(parameter: Parameter, hold: Scalars) -> Affine:
+    """PyMC lets a transform read a shared variable only if the prior's graph has it already."""
+    numbers = parameter.start or 0.0, parameter.unit
+    return Affine(*map(hold, numbers) if parameter.prior and parameter.prior.scaled else numbers)
+
+
 class Space:
     """The sampler's coordinates. With `flat`, there is no prior and only the domains bound them."""
 
@@ -45,7 +51,7 @@ class Space:
             _flat(p) if flat or p.prior is None else p.prior.dist(p.shape, hold) for p in parameters
         ]
         self.transforms = [
-            transform_of(dist) or Affine(hold(p.start or 0.0), hold(p.unit))
+            transform_of(dist) or _affine(p, hold)
             for p, dist in zip(parameters, self.dists, strict=True)
         ]
         self.size = sum(p.size for p in parameters)
