@@ -25,7 +25,8 @@ def model():
 
 @pytest.fixture(scope="module")
 def idata(model):
-    return model.fit(random_seed=1, progressbar=False)
+    # Chains differ between processors, and more draws keep chance out of R-hat.
+    return model.fit(draws=3000, random_seed=1, progressbar=False)
 
 
 def assert_same_posterior(first, second):
@@ -37,11 +38,11 @@ def assert_same_posterior(first, second):
         assert_allclose(ndtri(found), ndtri(levels), atol=0.4, err_msg=name)
 
 
-def test_default_fit_converges_and_importance_sampling_agrees(model, idata):
+def test_fit_converges_and_importance_sampling_agrees(model, idata):
     summary = az.summary(idata, round_to="none")
     assert sorted(summary.index) == sorted(NAMES)
     assert summary["r_hat"].max() < 1.01
-    assert summary["ess_bulk"].min() > 400
+    assert summary["ess_bulk"].min() > 800
     assert idata.sample_stats["diverging"].mean() < 0.002
     assert_same_posterior(idata, quick_fit(model, ess=1000))
 
