@@ -6,14 +6,14 @@ from functools import partial
 import numpy as np
 import pandas as pd
 import xarray as xr
-from numba import njit
 from numpy.typing import ArrayLike
 
+from ..likelihoods.caching import kernel
 from .pairing import Pairing, over_lags
 from .ranks import Ranks
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel
 def _count_up_to(tree: np.ndarray, rank: int) -> int:
     total = 0
     while rank > 0:
@@ -22,7 +22,7 @@ def _count_up_to(tree: np.ndarray, rank: int) -> int:
     return total
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel
 def _tau_b(first: np.ndarray, second: np.ndarray) -> float:
     """Sweep up the first ranks, keeping the second ranks seen in a Fenwick tree: n log n."""
     count = len(first)
@@ -53,7 +53,7 @@ def _tau_b(first: np.ndarray, second: np.ndarray) -> float:
     return score / np.sqrt(float(untied_first) * untied_second)
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel
 def _taus(doubled: np.ndarray, count: np.ndarray) -> np.ndarray:
     taus = np.empty(len(count))
     for pair in range(len(count)):

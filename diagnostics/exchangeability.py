@@ -3,15 +3,15 @@
 import numpy as np
 import pandas as pd
 import xarray as xr
-from numba import njit
 
+from ..likelihoods.caching import kernel
 from .pairing import Pairing
 from .ranks import Ranks
 
 _MOST_CELLS = 100
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel
 def _spans(doubled: np.ndarray, start: int, cells: int) -> np.ndarray:
     """Give the ends of each record's tie, in cells of a grid from rank `start` up."""
     count = len(doubled)
@@ -26,14 +26,14 @@ def _spans(doubled: np.ndarray, start: int, cells: int) -> np.ndarray:
     return spans
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel
 def _share_in(cell: int, low: float, high: float) -> float:
     """Cell k is (k - 1, k], but cell 0 takes everything below the grid."""
     bottom = max(low, cell - 1.0) if cell else low
     return (min(high, cell) - bottom) / (high - low)
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel
 def _largest_gap(first: np.ndarray, second: np.ndarray, cells: int) -> float:
     """Give n max |C(u, v) - C(v, u)|, with each record spread evenly over its ties."""
     mass = np.zeros((cells + 1, cells + 1))

@@ -5,10 +5,11 @@ the other records' gaps by pushing their ranks up. Estimating that needs no fami
 """
 
 import numpy as np
-from numba import njit
+
+from ..likelihoods.caching import kernel
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel
 def _group(doubled: np.ndarray, group: np.ndarray, ranks: np.ndarray, shares: np.ndarray) -> int:
     """Number the distinct ranks upwards; note each record's group, and each group's 1 / size."""
     tally = np.zeros(2 * len(doubled) + 1, np.int32)
@@ -25,7 +26,7 @@ def _group(doubled: np.ndarray, group: np.ndarray, ranks: np.ndarray, shares: np
     return groups
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel
 def _pushes(values: np.ndarray, shares: np.ndarray, signs: np.ndarray, groups: int) -> None:
     """Replace each group's summed signs of x - y by the mean sign's integral up to its value.
 
@@ -40,7 +41,7 @@ def _pushes(values: np.ndarray, shares: np.ndarray, signs: np.ndarray, groups: i
         signs[group], before = total, sign
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel
 def _influence_sd(
     group: np.ndarray, values: np.ndarray, shares: np.ndarray, signs: np.ndarray, groups: np.ndarray
 ) -> float:
@@ -63,7 +64,7 @@ def _influence_sd(
     return np.sqrt(max(squares - total**2 / records, 0.0) / (records - 1))
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel
 def standard_errors(
     doubled: np.ndarray,
     count: np.ndarray,

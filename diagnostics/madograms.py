@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 import xarray as xr
-from numba import njit
 from numpy.typing import ArrayLike
 from scipy.special import xlogy
 
+from ..likelihoods.caching import kernel
 from . import arguments
 from .madogram_errors import standard_errors
 from .pairing import Measured, Pairing
@@ -16,7 +16,7 @@ TOO_DEPENDENT = "their pairs look more dependent than they are"
 _RAW_WITH_TIES = f"{TOO_DEPENDENT}; extremal_coefficient and pickands allow for zeros"
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel
 def _moments(
     doubled: np.ndarray,
     count: np.ndarray,

@@ -7,8 +7,9 @@ wet decade looks dry beside its neighbour, and the pair less dependent than it i
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 from scipy.stats import rankdata
+
+from ..likelihoods.caching import kernel
 
 # A lowest value shared by this many records is an atom, such as dry days, and not rounding.
 _DRY_SHARE = 0.2
@@ -56,7 +57,7 @@ def order_codes(series: np.ndarray) -> np.ndarray:
     return np.ascontiguousarray(np.nan_to_num(dense), dtype=np.int32)
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel
 def _rank_side(
     own: np.ndarray, other: np.ndarray, tally: np.ndarray, doubled: np.ndarray
 ) -> tuple[int, int, float]:
@@ -82,7 +83,7 @@ def _rank_side(
     return count, lowest, cubes
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel
 def _rank_pairs(
     codes: np.ndarray, distinct: int, members: np.ndarray, doubled: np.ndarray, summary: np.ndarray
 ) -> None:

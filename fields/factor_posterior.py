@@ -4,12 +4,11 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
+from ..likelihoods.caching import kernel
 from ..likelihoods.factor.evidence import Evidence
 from ..likelihoods.factor.laws import Law, Pareto
 from ..likelihoods.factor.mills import inner_options
-from ..likelihoods.kernel_op import kernel_options
 
 _MOST_PROPOSALS = 200_000
 _CANDIDATES_PER_VARIABLE = 128
@@ -50,7 +49,7 @@ def _exact(evidence: Evidence, law: Law, rng: np.random.Generator) -> np.ndarray
     return factors / rates
 
 
-@njit(**kernel_options)
+@kernel
 def _reject(
     target: np.ndarray, design: np.ndarray, most: int, rng: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -110,7 +109,7 @@ def _with_noise(
     return state[:, :count], state[:, count:] * noise
 
 
-@njit(**inner_options)
+@kernel(**inner_options)
 def _update_one(
     state: np.ndarray,
     slope: np.ndarray,
@@ -134,7 +133,7 @@ def _update_one(
         slope[j] -= step * curvature[j]
 
 
-@njit(**inner_options)
+@kernel(**inner_options)
 def _update_ridge(
     state: np.ndarray,
     slope: np.ndarray,
@@ -158,7 +157,7 @@ def _update_ridge(
             slope[j] -= step * bend[j]
 
 
-@njit(**kernel_options)
+@kernel
 def _run_chains(
     state: np.ndarray,
     slope: np.ndarray,

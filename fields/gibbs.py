@@ -8,9 +8,8 @@ cluster flips (Swendsen and Wang) and moves along whole directions.
 import math
 
 import numpy as np
-from numba import njit
 
-from ..likelihoods.kernel_op import kernel_options
+from ..likelihoods.caching import kernel
 from ..likelihoods.lapack import inverse_of_block
 from ..likelihoods.scalar import scipy_log_ndtr
 
@@ -20,7 +19,7 @@ _SWEEPS = 2
 _LINES = 3
 
 
-@njit(**kernel_options)
+@kernel
 def _standard_between(low: float, high: float) -> float:
     """Draw a truncated standard normal, by rejection from a normal, uniform or exponential."""
     sign = 1.0
@@ -45,12 +44,12 @@ def _standard_between(low: float, high: float) -> float:
             return sign * x
 
 
-@njit(**kernel_options)
+@kernel
 def _between(mean: float, sd: float, low: float, high: float) -> float:
     return mean + sd * _standard_between((low - mean) / sd, (high - mean) / sd)
 
 
-@njit(**kernel_options | {"fastmath": {"reassoc", "contract"}})
+@kernel(fastmath={"reassoc", "contract"})
 def _dot(a: np.ndarray, b: np.ndarray) -> float:
     total = 0.0
     for k in range(len(a)):
@@ -58,12 +57,12 @@ def _dot(a: np.ndarray, b: np.ndarray) -> float:
     return total
 
 
-@njit(**kernel_options)
+@kernel
 def _heads(log_odds: float) -> bool:
     return np.random.random() * (1 + math.exp(-log_odds)) < 1
 
 
-@njit(**kernel_options)
+@kernel
 def _sweep(
     state: np.ndarray, precision: np.ndarray, scale: float, record: np.ndarray, censored: np.ndarray
 ) -> None:
@@ -91,7 +90,7 @@ def _sweep(
             state[k, i] = high if k == holder else _between(means[k], sd, low, high)
 
 
-@njit(**kernel_options)
+@kernel
 def _slide(
     values: np.ndarray, precision: np.ndarray, scale: float, record: np.ndarray, way: np.ndarray
 ) -> None:
@@ -110,7 +109,7 @@ def _slide(
             values[i] += step * way[i]
 
 
-@njit(**kernel_options)
+@kernel
 def _root_of(parents: np.ndarray, i: int) -> int:
     while parents[i] != i:
         parents[i] = parents[parents[i]]
@@ -118,7 +117,7 @@ def _root_of(parents: np.ndarray, i: int) -> int:
     return i
 
 
-@njit(**kernel_options)
+@kernel
 def _cluster_signs(
     precision: np.ndarray, offsets: np.ndarray, strength: float, gains: np.ndarray
 ) -> np.ndarray:
@@ -145,7 +144,7 @@ def _cluster_signs(
     return signs
 
 
-@njit(**kernel_options)
+@kernel
 def _flip_folds(
     values: np.ndarray, precision: np.ndarray, record: np.ndarray, censored: np.ndarray
 ) -> None:
@@ -163,7 +162,7 @@ def _flip_folds(
         values[i] = middles[i] + signs[i] * offsets[i]
 
 
-@njit(**kernel_options)
+@kernel
 def _swap_copies(state: np.ndarray, precision: np.ndarray) -> None:
     """Exchange two of the copies on clusters of sites."""
     first = np.random.randint(len(state))
@@ -175,7 +174,7 @@ def _swap_copies(state: np.ndarray, precision: np.ndarray) -> None:
             state[first, i], state[second, i] = state[second, i], state[first, i]
 
 
-@njit(**kernel_options)
+@kernel
 def _round(
     state: np.ndarray,
     precision: np.ndarray,
@@ -210,7 +209,7 @@ def _round(
     return scale
 
 
-@njit(**kernel_options)
+@kernel
 def _without(precision: np.ndarray, present: np.ndarray, gaps: np.ndarray) -> np.ndarray:
     """Give the precision of the present sites, with the others integrated out."""
     size = len(present)
@@ -223,7 +222,7 @@ def _without(precision: np.ndarray, present: np.ndarray, gaps: np.ndarray) -> np
     return result - bridge.T @ (inverse_of_block(precision, gaps)[0] @ bridge)
 
 
-@njit(**kernel_options)
+@kernel
 def _carry(state: np.ndarray, old: np.ndarray, new: np.ndarray) -> None:
     """Put a state into another draw's bounds, at the same place within them."""
     for k in range(len(state)):
@@ -234,7 +233,7 @@ def _carry(state: np.ndarray, old: np.ndarray, new: np.ndarray) -> None:
             state[k, i] = new[1, i] - depth
 
 
-@njit(**kernel_options)
+@kernel
 def hidden_values(
     matrix: np.ndarray,
     precision: np.ndarray,

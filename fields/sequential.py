@@ -1,10 +1,9 @@
 """Gaussian draws at very many points: each in turn, given its nearest predecessors (Vecchia)."""
 
 import numpy as np
-from numba import njit
 from scipy.spatial import KDTree
 
-from ..likelihoods.kernel_op import kernel_options
+from ..likelihoods.caching import kernel
 from ..stations.geometry import Points
 from .base import LagFunction
 from .kriging import JITTER
@@ -25,7 +24,7 @@ def _predecessors(positions: np.ndarray, first: int) -> np.ndarray:
     return np.concatenate(found)
 
 
-@njit(**kernel_options)
+@kernel
 def _advance(values: np.ndarray, start: int, near: np.ndarray, weights: np.ndarray) -> None:
     for draw in range(len(values)):
         for row in values[draw]:

@@ -5,17 +5,17 @@ from collections.abc import Callable
 
 import numpy as np
 import pytensor.tensor as pt
-from numba import njit
 from pytensor.gradient import DisconnectedType
 
-from .kernel_op import KernelOp, Tensor, kernel_options, leading_cotangents
+from .caching import kernel
+from .kernel_op import KernelOp, Tensor, leading_cotangents
 from .lapack import inverse_of_block
 
 MOST_SITES = 12
 _LOG_2PI = math.log(2 * math.pi)
 
 
-@njit(**kernel_options)
+@kernel
 def _binary_moments(field: np.ndarray, coupling: np.ndarray) -> tuple[float, np.ndarray]:
     """Give log Z and E[b b'] of the law exp(field'b - b' coupling b / 2) / Z on {0, 1}^d."""
     size = len(field)
@@ -42,7 +42,7 @@ def _binary_moments(field: np.ndarray, coupling: np.ndarray) -> tuple[float, np.
     return top + math.log(table[0]), moments
 
 
-@njit(**kernel_options)
+@kernel
 def _replicate(precision: np.ndarray, features: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
     """Give the log sum without its constants, and its gradients by the features and by R."""
     size = len(precision)
@@ -61,7 +61,7 @@ def _replicate(precision: np.ndarray, features: np.ndarray) -> tuple[float, np.n
     return log_sum + features[3].sum() - high @ pull / 2, by_feature, by_matrix
 
 
-@njit(**kernel_options)
+@kernel
 def _branch_sum(
     matrix: np.ndarray, features: np.ndarray, missing: np.ndarray
 ) -> tuple[np.ndarray, ...]:

@@ -9,16 +9,16 @@ from collections.abc import Callable
 
 import numpy as np
 import pytensor.tensor as pt
-from numba import njit
 from pytensor.gradient import DisconnectedType
 
-from .kernel_op import KernelOp, Tensor, kernel_options, leading_cotangents
+from .caching import kernel
+from .kernel_op import KernelOp, Tensor, leading_cotangents
 from .lapack import inverse_of_block
 
 _VECTOR, _MATRIX, _MASK = ("float64", 1), ("float64", 2), ("bool", 2)
 
 
-@njit(**kernel_options)
+@kernel
 def _same_as_before(missing: np.ndarray, time: int) -> bool:
     for k in range(missing.shape[1]):
         if time == 0 or missing[time, k] != missing[time - 1, k]:
@@ -26,7 +26,7 @@ def _same_as_before(missing: np.ndarray, time: int) -> bool:
     return True
 
 
-@njit(**kernel_options)
+@kernel
 def _forms(matrix: np.ndarray, values: np.ndarray, missing: np.ndarray) -> tuple[np.ndarray, ...]:
     precision, whole = inverse_of_block(matrix, np.arange(len(matrix)))
     solved = values.copy() @ precision
@@ -49,7 +49,7 @@ def _forms(matrix: np.ndarray, values: np.ndarray, missing: np.ndarray) -> tuple
     return forms, log_dets, solved, precision
 
 
-@njit(**kernel_options)
+@kernel
 def _by_matrix(
     precision: np.ndarray,
     solved: np.ndarray,

@@ -1,10 +1,6 @@
 """The base of every Op: a thin PyTensor wrapper around a Numba kernel."""
 
-import hashlib
-import inspect
 from collections.abc import Callable, Sequence
-from functools import cache
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -15,11 +11,10 @@ from pytensor.gradient import DisconnectedType
 from pytensor.graph import Apply, Op
 from pytensor.link.numba.dispatch.basic import register_funcify_default_op_cache_key
 
+from .caching import code_digest
+
 type Tensor = Any
 """A PyTensor variable."""
-
-kernel_options: dict[str, Any] = {"cache": True, "nogil": True, "error_model": "numpy"}
-"""For `numba.njit`. Kernels stay serial: OpenMP threads would kill forked samplers."""
 
 
 class KernelOp(Op):
@@ -39,7 +34,7 @@ class KernelOp(Op):
 
     def version(self) -> int:
         """Identify the kernel's code in PyTensor's compilation cache."""
-        return source_digest(Path(inspect.getfile(type(self))).parent)
+        return code_digest(_to_numba, self.kernel())
 
     def make_node(self, *inputs: Tensor) -> Apply:
         tensors = []
@@ -68,16 +63,6 @@ def leading_cotangents(
     return [pt.zeros_like(outputs[k]) if unused[k] else cotangents[k] for k in range(count)]
 
 
-@cache
-def source_digest(folder: Path) -> int:
-    """Hash a folder's source, so that an edit or an upgrade never meets stale machine code."""
-    digest = hashlib.sha256()
-    for path in sorted(folder.glob("*.py")):
-        digest.update(path.read_bytes())
-    return int(digest.hexdigest()[:15], 16)
-
-
-@register_funcify_default_op_cache_key(KernelOp)
 def _to_numba(op: KernelOp, **_: Any) -> tuple[Callable, int]:
     kernel = op.kernel()
     if not is_jitted(kernel):
@@ -90,3 +75,6 @@ def _to_numba(op: KernelOp, **_: Any) -> tuple[Callable, int]:
         return kernel(*inputs)[0]
 
     return only_output, op.version()
+
+
+register_funcify_default_op_cache_key(KernelOp)(_to_numba)

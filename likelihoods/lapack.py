@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 from llvmlite import binding
-from numba import njit, types
+from numba import types
 from numba.extending import get_cython_function_address
 
-from .kernel_op import kernel_options
+from .caching import kernel
 
 
 def _routine(name: str) -> Any:
@@ -20,7 +20,7 @@ def _routine(name: str) -> Any:
 _factor, _invert = _routine("dpotrf"), _routine("dpotri")
 
 
-@njit(**kernel_options)
+@kernel
 def inverse_of_block(matrix: np.ndarray, keep: np.ndarray) -> tuple[np.ndarray, float]:
     """Invert `matrix[keep, keep]` and give its log determinant: +inf unless it is definite."""
     size = len(keep)

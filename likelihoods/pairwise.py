@@ -9,11 +9,12 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba import njit, uint64
+from numba import uint64
 from scipy.special import ndtr, ndtri
 
 from .bivariate import Bivariate
-from .kernel_op import Tensor, kernel_options
+from .caching import kernel
+from .kernel_op import Tensor
 from .simd.expression import Expr
 from .simd.ops import differentiable_values, map_vectors, sum_over_terms
 
@@ -29,7 +30,7 @@ class Terms(NamedTuple):
     weights: Any
 
 
-@njit(**kernel_options)
+@kernel
 def _collect(
     index: np.ndarray, censored: np.ndarray, links: np.ndarray, weights: np.ndarray, case: int
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 from numba import njit
 
-from .kernel_op import kernel_options
+from .caching import kernel
 from .scalar import scipy_log_ndtr
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(10)
@@ -14,7 +14,7 @@ _DEPTH = 40
 _LOG_2PI = math.log(2 * math.pi)
 
 
-@njit(**kernel_options)
+@kernel
 def _merge(a: tuple[float, float], b: tuple[float, float]) -> tuple[float, float]:
     """Add two (log mass, mean of the companion)."""
     if a[0] < b[0]:
@@ -67,7 +67,7 @@ def _integrate(integrand: Callable, args: tuple) -> tuple[float, float]:
     return math.nan, math.nan
 
 
-@njit(**kernel_options)
+@kernel
 def _log_normal_mass(low: float, high: float, half: float) -> float:
     middle = (low + high) / 2
     if half * (1 + abs(middle)) < 1e-3:
@@ -79,7 +79,7 @@ def _log_normal_mass(low: float, high: float, half: float) -> float:
     return top + math.log(-math.expm1(scipy_log_ndtr(low, 0) - top))
 
 
-@njit(**kernel_options)
+@kernel
 def _box_integrand(position: float, args: tuple) -> tuple[float, float]:
     start, width, low, high, half, rho, spread = args
     z = start + width * position
@@ -87,7 +87,7 @@ def _box_integrand(position: float, args: tuple) -> tuple[float, float]:
     return given - (z * z + _LOG_2PI) / 2, 0.0
 
 
-@njit(**kernel_options)
+@kernel
 def log_normal_box(
     known: float,
     low: float,
@@ -112,7 +112,7 @@ def log_normal_box(
     return (_integrate(_box_integrand, args)[0] + math.log(width),)
 
 
-@njit(**kernel_options)
+@kernel
 def _plackett_integrand(position: float, args: tuple) -> tuple[float, float]:
     x, y, end, df = args
     t = max(end - 2 * position / (1 - position), -150.0)
@@ -123,7 +123,7 @@ def _plackett_integrand(position: float, args: tuple) -> tuple[float, float]:
     return height, (form / (1 + form) - log_form) / 2
 
 
-@njit(**kernel_options)
+@kernel
 def log_student_excess(x: float, y: float, rho: float, df: float) -> tuple[float, float]:
     """Give log(T2(x, y; rho) - T2(x, y; -1)) and its derivative by df.
 

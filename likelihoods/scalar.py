@@ -7,11 +7,11 @@ import math
 from typing import Any
 
 from llvmlite import binding
-from numba import njit, types
+from numba import types
 from numba.extending import get_cython_function_address
 from scipy.special import cython_special
 
-from .kernel_op import kernel_options
+from .caching import kernel
 
 
 def _from_scipy(name: str, arguments: int) -> Any:
@@ -42,25 +42,25 @@ STEP = 1e-5
 """Relative step of the central differences by a shape parameter, good to about 1e-9."""
 
 
-@njit(**kernel_options)
+@kernel
 def ndtri_exp(log_probability: float) -> tuple[float]:
     """Invert the logarithm of the normal CDF."""
     return (_ndtri_exp(log_probability, 0),)
 
 
-@njit(**kernel_options)
+@kernel
 def log_gamma(x: float) -> tuple[float, float]:
     """Give log Gamma and its derivative."""
     return math.lgamma(x), _psi(x, 0)
 
 
-@njit(**kernel_options)
+@kernel
 def arccos(x: float) -> tuple[float]:
     """Give the inverse cosine."""
     return (math.acos(x),)
 
 
-@njit(**kernel_options)
+@kernel
 def matern(x: float, order: float) -> tuple[float]:
     """Give 2^(1 - order) x^order K_order(x) / Gamma(order)."""
     if x > 700:
@@ -74,7 +74,7 @@ def matern(x: float, order: float) -> tuple[float]:
     return (min(math.exp(log_scale + math.log(bessel)), 1.0),)
 
 
-@njit(**kernel_options)
+@kernel
 def matern_slope(x: float, order: float) -> tuple[float]:
     """Differentiate `matern` by x, with 0 at x = 0."""
     if x == 0 or x > 700:
@@ -85,14 +85,14 @@ def matern_slope(x: float, order: float) -> tuple[float]:
     return (-math.exp(log_scale) * _kve(1 - order, x, 0),)
 
 
-@njit(**kernel_options)
+@kernel
 def matern_by_order(x: float, order: float) -> tuple[float]:
     """Differentiate `matern` by its order."""
     step = STEP * order
     return ((matern(x, order + step)[0] - matern(x, order - step)[0]) / (2 * step),)
 
 
-@njit(**kernel_options)
+@kernel
 def _gamma_log_tail(x: float, shape: float, upper: bool) -> float:
     tail = _gammaincc(shape, x, 0) if upper else _gammainc(shape, x, 0)
     if tail > 1e-290:
@@ -105,28 +105,28 @@ def _gamma_log_tail(x: float, shape: float, upper: bool) -> float:
     return shape * math.log(x) - x - math.lgamma(shape) + math.log(total)
 
 
-@njit(**kernel_options)
+@kernel
 def gamma_score(x: float, shape: float) -> tuple[float]:
     """Give the normal score of a standard gamma variable, from its smaller tail."""
     score = _ndtri_exp(_gamma_log_tail(x, shape, x > shape), 0)
     return (-score if x > shape else score,)
 
 
-@njit(**kernel_options)
+@kernel
 def gamma_score_by_shape(x: float, shape: float) -> tuple[float]:
     """Differentiate `gamma_score` by the shape."""
     step = STEP * shape
     return ((gamma_score(x, shape + step)[0] - gamma_score(x, shape - step)[0]) / (2 * step),)
 
 
-@njit(**kernel_options)
+@kernel
 def gamma_quantile(score: float, shape: float) -> tuple[float]:
     """Invert `gamma_score`."""
     tail = math.erfc(abs(score) / math.sqrt(2)) / 2
     return (_gammainccinv(shape, tail, 0) if score > 0 else _gammaincinv(shape, tail, 0),)
 
 
-@njit(**kernel_options)
+@kernel
 def sine_and_cosine(x: float) -> tuple[float, float]:
     """Give both."""
     return math.sin(x), math.cos(x)

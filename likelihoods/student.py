@@ -3,13 +3,12 @@
 import math
 
 import numpy as np
-from numba import njit
 from numba.np.unsafe.ndarray import to_fixed_tuple
 from numpy.polynomial import chebyshev
 
 from . import normal, quadrature, scalar
+from .caching import kernel
 from .elementary import Scaled, asinh, exp, expm1, log, log1p, polynomial
-from .kernel_op import kernel_options
 from .scalar import STEP, scipy_betaln
 from .simd.expression import Expr, call, newton, sqrt, where, with_partials
 
@@ -23,7 +22,7 @@ _TO_POWERS = np.array(
 ).T.copy()
 
 
-@njit(**kernel_options)
+@kernel
 def _beta_fraction(a: float, b: float, x: float) -> float:
     """Evaluate the continued fraction of the incomplete beta function (DLMF 8.17.22)."""
     c, d = 1.0, 1 / (1 - (a + b) * x / (a + 1))
@@ -39,7 +38,7 @@ def _beta_fraction(a: float, b: float, x: float) -> float:
     return value
 
 
-@njit(**kernel_options)
+@kernel
 def _tail_factor(sine: float, df: float) -> float:
     """Give Pr(T > t) (1 + t^2 / df)^(df / 2), where sine = t / sqrt(df + t^2)."""
     scale, square = sine * math.exp(-scipy_betaln(df / 2, 0.5, 0)), sine * sine
@@ -49,13 +48,13 @@ def _tail_factor(sine: float, df: float) -> float:
     return math.exp(-df / 2 * math.log1p(-square)) / 2 - centre
 
 
-@njit(**kernel_options)
+@kernel
 def _tail_factor_and_slope(sine: float, df: float) -> tuple[float, float]:
     change = _tail_factor(sine, df * (1 + STEP)) - _tail_factor(sine, df * (1 - STEP))
     return _tail_factor(sine, df), change / (2 * STEP * df)
 
 
-@njit(**kernel_options)
+@kernel
 def _times(matrix: np.ndarray, vector: np.ndarray) -> np.ndarray:
     product = np.zeros(_TERMS)
     for i in range(_TERMS):
@@ -64,7 +63,7 @@ def _times(matrix: np.ndarray, vector: np.ndarray) -> np.ndarray:
     return product
 
 
-@njit(**kernel_options)
+@kernel
 def _tail_series(df: float) -> np.ndarray:
     """Fit `_tail_factor` times (sine + pivot), as `tail` evaluates it."""
     pivot, values = _PIVOT / math.sqrt(df), np.empty(_TERMS)
@@ -75,7 +74,7 @@ def _tail_series(df: float) -> np.ndarray:
     return _times(_TO_POWERS, _times(_TO_CHEBYSHEV, values))
 
 
-@njit(**kernel_options)
+@kernel
 def _tail_table(df: float) -> tuple[float, ...]:
     """Give the series, then its derivative by df."""
     series, table = _tail_series(df), np.empty(_BOTH_SERIES)

@@ -3,10 +3,11 @@
 import math
 from typing import Any
 
-import numba
 import numpy as np
 
-kernel = numba.njit(cache=True, nogil=True, error_model="numpy", no_cfunc_wrapper=True)
+from ...likelihoods import caching
+
+kernel = caching.kernel(no_cfunc_wrapper=True)
 
 type Record = Any
 """One element of a structured array: scratch space that kernels share without allocating."""

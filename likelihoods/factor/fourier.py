@@ -8,9 +8,8 @@ falls exponentially with its step. The nodes multiply with each variable.
 import math
 
 import numpy as np
-from numba import njit
 
-from ..kernel_op import kernel_options
+from ..caching import kernel
 from .evidence import Evidence
 
 
@@ -33,7 +32,7 @@ def log_marginal(evidence: Evidence, tolerance: float, most_nodes: int) -> np.nd
     return log_factor + np.log(np.where(means > 0, means, np.nan))
 
 
-@njit(**kernel_options, fastmath={"contract", "reassoc"})
+@kernel(fastmath={"contract", "reassoc"})
 def _means(
     targets: np.ndarray, designs: np.ndarray, steps: np.ndarray, counts: np.ndarray, reach: float
 ) -> np.ndarray:

@@ -7,10 +7,9 @@ of factors, each a `quadrant` integral.
 import math
 
 import numpy as np
-from numba import njit
 
 from ...stations.errors import InputError
-from ..kernel_op import kernel_options
+from ..caching import kernel
 from .loadings import NEGLIGIBLE
 from .margin import D_PDF, LAW_SIZE, PDF, SLOPE, exponential_law
 from .mills import LOG_SQRT_TAU, inner_options
@@ -28,7 +27,7 @@ _SIGNS = np.array([[1.0, 1], [-1, -1], [1, 0], [-1, 0], [0, 1], [0, -1]])
 _STENCIL = np.array([[1, 0.75], [-1, 0.75], [2, -0.3], [-2, -0.3], [3, 0.05], [-3, 0.05]])
 
 
-@njit(**inner_options)
+@kernel(**inner_options)
 def _one_variable(s: float, p: float, loadings: np.ndarray, i: int, result: np.ndarray) -> None:
     """Use the margin's density: K = f(y) / phi(y), with y and the loadings rescaled by P."""
     root, scaled, law = math.sqrt(p), np.zeros(5), np.empty(LAW_SIZE)
@@ -46,12 +45,12 @@ def _one_variable(s: float, p: float, loadings: np.ndarray, i: int, result: np.n
     result[_BY_P + 3 * i] = by_scale / (2 * p)
 
 
-@njit(**inner_options)
+@kernel(**inner_options)
 def _cross(x: np.ndarray, j: int, k: int) -> float:
     return x[j, 0] * x[k, 1] - x[j, 1] * x[k, 0]
 
 
-@njit(**inner_options)
+@kernel(**inner_options)
 def _fill_weight(x: np.ndarray, j: int, k: int, weight: np.ndarray) -> None:
     """Give a pair's weight, then its derivatives in the six vectors, by the product rule."""
     weight[0] = 1.0
@@ -69,7 +68,7 @@ def _fill_weight(x: np.ndarray, j: int, k: int, weight: np.ndarray) -> None:
             weight[1 + 2 * m + i] -= turn * ratio * (x[j, other] - x[k, other])
 
 
-@njit(**inner_options)
+@kernel(**inner_options)
 def _expand(
     loadings: np.ndarray, nudge: float, frequency: float
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, float]:
@@ -94,7 +93,7 @@ def _expand(
     return x, pairs[:count], weights, size if math.isfinite(size) else math.inf
 
 
-@njit(**inner_options)
+@kernel(**inner_options)
 def _safest_frequency(loadings: np.ndarray) -> float:
     """Choose how to nudge the vectors apart; 0 if no three lie near enough a line to need it."""
     best, least = 0.0, math.inf
@@ -109,7 +108,7 @@ def _safest_frequency(loadings: np.ndarray) -> float:
     return best
 
 
-@njit(**inner_options)
+@kernel(**inner_options)
 def _two_variables(
     s: np.ndarray, p: np.ndarray, x: np.ndarray, pairs: np.ndarray, weights: np.ndarray
 ) -> np.ndarray:
@@ -149,7 +148,7 @@ def _two_variables(
     return total
 
 
-@njit(**inner_options)
+@kernel(**inner_options)
 def _integrate(s: np.ndarray, p: np.ndarray, loadings: np.ndarray) -> np.ndarray:
     """Give a result for each replicate, interpolating across removable singularities."""
     results, both = np.zeros((len(s), _SIZE)), np.zeros(len(s), np.bool_)
@@ -183,7 +182,7 @@ def _integrate(s: np.ndarray, p: np.ndarray, loadings: np.ndarray) -> np.ndarray
     return results
 
 
-@njit(**kernel_options)
+@kernel
 def log_integral(
     linear: np.ndarray, quadratic: np.ndarray, loadings: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
@@ -212,7 +211,7 @@ def log_integral(
     return values, by_linear, by_quadratic, by_loading
 
 
-@njit(**kernel_options)
+@kernel
 def log_integral_pullback(
     by_linear: np.ndarray, by_quadratic: np.ndarray, by_loading: np.ndarray, weights: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -8,8 +8,8 @@ loadings (upper common, lower common, upper own, lower own, noise).
 import math
 
 import numpy as np
-from numba import njit
 
+from ..caching import kernel
 from .laws import KNOTS_PER_STEP
 from .loadings import NEGLIGIBLE
 from .mills import (
@@ -29,7 +29,7 @@ _LARGEST_LOG_RATE = 10.0
 """Exponentials with a larger rate are too small to matter beside Z, and count as 0."""
 
 
-@njit(**inner_options)
+@kernel(**inner_options)
 def _tilted(rate: float, z: float, shift: float) -> tuple[float, float, float]:
     """Give phi(z) J_k(rate - z) for k = 0, 1, 2, in units of exp(shift) / sqrt(2 pi)."""
     scale = math.exp(tilted_exponent(rate, z) - shift)
@@ -37,7 +37,7 @@ def _tilted(rate: float, z: float, shift: float) -> tuple[float, float, float]:
     return scale * zeroth, scale * first, scale * second
 
 
-@njit(**inner_options)
+@kernel(**inner_options)
 def _smoothed(a: float, z: float, shift: float) -> tuple[float, float, float]:
     """Give G = Phi(z) - Pr(Z + a E < z), and its derivatives in a and z."""
     if a == 0:
@@ -46,7 +46,7 @@ def _smoothed(a: float, z: float, shift: float) -> tuple[float, float, float]:
     return zeroth, first / (a * a), first - z * zeroth
 
 
-@njit(**inner_options)
+@kernel(**inner_options)
 def _close_density(a: float, c: float, z: float, shift: float) -> tuple[float, float, float, float]:
     """Give the density of Z + a E + c E' and its derivatives in a, c and z, where a is near c."""
     value = by_a = by_c = 0.0
@@ -59,7 +59,7 @@ def _close_density(a: float, c: float, z: float, shift: float) -> tuple[float, f
     return value, (by_a / a - value) / a, (by_c / c - value) / c, by_a + by_c - z * value
 
 
-@njit(**inner_options)
+@kernel(**inner_options)
 def _ranked(loadings: np.ndarray, common: int) -> tuple[int, int, float, float]:
     """Give the places and values of the larger and the smaller loading of one sign."""
     large = common if loadings[common] >= loadings[common + 2] else common + 2
@@ -68,7 +68,7 @@ def _ranked(loadings: np.ndarray, common: int) -> tuple[int, int, float, float]:
     return large, small, a * (a >= NEGLIGIBLE), c * (c >= NEGLIGIBLE)
 
 
-@njit(**inner_options)
+@kernel(**inner_options)
 def _add_half(
     z: float, sign: float, loadings: np.ndarray, common: int, shift: float, law: np.ndarray
 ) -> None:
@@ -117,7 +117,7 @@ def _add_half(
     law[D_PDF + at_c] += both * pair_c + one * gc_c
 
 
-@njit(**inner_options)
+@kernel(**inner_options)
 def _take_logs(law: np.ndarray, loadings: np.ndarray, log_unit: float) -> None:
     law[SLOPE] /= law[PDF]
     for k in range(5):
@@ -128,7 +128,7 @@ def _take_logs(law: np.ndarray, loadings: np.ndarray, log_unit: float) -> None:
     law[PDF] = math.log(law[PDF]) + log_unit
 
 
-@njit(**inner_options)
+@kernel(**inner_options)
 def exponential_law(z: float, side: float, loadings: np.ndarray, law: np.ndarray) -> None:
     """Evaluate the closed form for exponential factors."""
     rising = 0 if side > 0 else 1
@@ -145,7 +145,7 @@ def exponential_law(z: float, side: float, loadings: np.ndarray, law: np.ndarray
     _take_logs(law, loadings, shift - LOG_SQRT_TAU)
 
 
-@njit(**inner_options)
+@kernel(**inner_options)
 def _factor_mixtures(loadings: np.ndarray, mixing: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Write each loaded factor as a mixture of exponentials, by the trapezoid rule in log rate.
 
@@ -176,7 +176,7 @@ def _factor_mixtures(loadings: np.ndarray, mixing: np.ndarray) -> tuple[np.ndarr
     return parts, starts
 
 
-@njit(**summing_options)
+@kernel(**summing_options)
 def mixture_terms(loadings: np.ndarray, mixing: np.ndarray) -> np.ndarray:
     """Write V as a signed mixture of exponentials, by partial fractions of its transform.
 
@@ -204,7 +204,7 @@ def mixture_terms(loadings: np.ndarray, mixing: np.ndarray) -> np.ndarray:
     return terms
 
 
-@njit(**inner_options)
+@kernel(**inner_options)
 def mixture_law(
     z: float, side: float, loadings: np.ndarray, terms: np.ndarray, law: np.ndarray
 ) -> None:
@@ -231,7 +231,7 @@ def mixture_law(
     _take_logs(law, loadings, -LOG_SQRT_TAU)
 
 
-@njit(**inner_options)
+@kernel(**inner_options)
 def evaluate(
     z: float, side: float, loadings: np.ndarray, terms: np.ndarray, heavy: bool, law: np.ndarray
 ) -> None:

@@ -4,12 +4,12 @@ J_k(x) is the integral over t > 0 of t^k exp(-x t - t^2 / 2), so J_0(x) = Phi(-x
 """
 
 import math
+from typing import Any
 
 import numpy as np
-from numba import njit
 from scipy.special import erfcx
 
-from ..kernel_op import kernel_options
+from ..caching import kernel
 
 SQRT_TAU = math.sqrt(2 * math.pi)
 LOG_SQRT_TAU = math.log(SQRT_TAU)
@@ -20,7 +20,7 @@ _RECURRENCE_ABOVE = 16.0
 _KNOTS_PER_UNIT = 32
 _TERMS = 10
 
-inner_options = kernel_options | {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+inner_options: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 """For functions that only kernels call: leaving out Python's entry point shortens compilation."""
 
 summing_options = inner_options | {"fastmath": {"contract", "reassoc"}}
@@ -42,7 +42,7 @@ def _taylor_table() -> np.ndarray:
 _TAYLOR = _taylor_table()
 
 
-@njit(**inner_options, fastmath={"contract"}, forceinline=True)
+@kernel(**inner_options, fastmath={"contract"}, forceinline=True)
 def mills(x: float) -> tuple[float, float, float]:
     """Give J_0, J_1 and J_2; below `GAUSSIAN_BELOW`, divided by exp(x^2 / 2)."""
     if x < GAUSSIAN_BELOW:
@@ -66,13 +66,13 @@ def mills(x: float) -> tuple[float, float, float]:
     return zeroth * scale, first * scale * inverse, 2 * second * scale * square
 
 
-@njit(**inner_options)
+@kernel(**inner_options)
 def tilted_exponent(rate: float, z: float) -> float:
     """Give the exponent that turns `mills(rate - z)` into sqrt(2 pi) phi(z) J_k(rate - z)."""
     return rate * (rate / 2 - z) if rate - z < GAUSSIAN_BELOW else -z * z / 2
 
 
-@njit(**inner_options)
+@kernel(**inner_options)
 def log_normal_cdf(z: float) -> float:
     """Give log Phi(z), to full relative accuracy in both tails."""
     log_tail = math.log(mills(abs(z))[0]) - z * z / 2 - LOG_SQRT_TAU

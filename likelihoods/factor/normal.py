@@ -8,15 +8,14 @@ is inverted once; a replicate with m gaps then costs the inverse of an m x m blo
 import math
 
 import numpy as np
-from numba import njit
 
 from ...stations.errors import InputError
-from ..kernel_op import kernel_options
+from ..caching import kernel
 from ..lapack import inverse_of_block
 from .mills import LOG_SQRT_TAU, inner_options, summing_options
 
 
-@njit(**summing_options)
+@kernel(**summing_options)
 def _dot(first: np.ndarray, second: np.ndarray, start: int, stop: int) -> float:
     total = 0.0
     for k in range(np.uint64(start), np.uint64(stop)):
@@ -24,7 +23,7 @@ def _dot(first: np.ndarray, second: np.ndarray, start: int, stop: int) -> float:
     return total
 
 
-@njit(**inner_options)
+@kernel(**inner_options)
 def _find_gaps(missing: np.ndarray, t: int, gaps: np.ndarray) -> tuple[int, bool]:
     """List a replicate's gaps in `gaps`; give their count, and whether the pattern is new."""
     count, changed = 0, t == 0
@@ -36,7 +35,7 @@ def _find_gaps(missing: np.ndarray, t: int, gaps: np.ndarray) -> tuple[int, bool
     return count, changed
 
 
-@njit(**inner_options)
+@kernel(**inner_options)
 def _drop_gaps(
     product: np.ndarray, precision: np.ndarray, gaps: np.ndarray, covariance: np.ndarray
 ) -> None:
@@ -56,7 +55,7 @@ def _drop_gaps(
         product[gaps[i]] = 0.0
 
 
-@njit(**kernel_options)
+@kernel
 def normal_forms(
     values: np.ndarray, correlation: np.ndarray, variable_count: np.ndarray
 ) -> tuple[np.ndarray, ...]:
@@ -109,7 +108,7 @@ def normal_forms(
     return log_pdf, linear, quadratic, products, precision, missing
 
 
-@njit(**inner_options)
+@kernel(**inner_options)
 def _summed_precision(
     precision: np.ndarray, missing: np.ndarray, weights: np.ndarray
 ) -> np.ndarray:
@@ -133,7 +132,7 @@ def _summed_precision(
     return lost
 
 
-@njit(**kernel_options)
+@kernel
 def normal_forms_pullback(
     products: np.ndarray,
     precision: np.ndarray,

@@ -4,10 +4,10 @@ import math
 from collections.abc import Callable, Sequence
 
 import numpy as np
-from numba import njit
 from pytensor.gradient import DisconnectedType, grad_undefined
 
-from ..kernel_op import KernelOp, Tensor, kernel_options, leading_cotangents
+from ..caching import kernel
+from ..kernel_op import KernelOp, Tensor, leading_cotangents
 from .integral import log_integral, log_integral_pullback
 from .mills import LOG_SQRT_TAU, log_normal_cdf
 from .normal import normal_forms, normal_forms_pullback
@@ -89,7 +89,7 @@ class LogIntegralPullback(KernelOp):
         return log_integral_pullback
 
 
-@njit(**kernel_options)
+@kernel
 def _to_exponential(scores: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     values, slopes = np.empty(scores.shape), np.empty(scores.shape)
     for t in range(scores.shape[0]):

@@ -8,8 +8,8 @@ mode of the log-concave integrand, which also works when H is singular.
 import math
 
 import numpy as np
-from numba import njit
 
+from ..caching import kernel
 from .mills import GAUSSIAN_BELOW, inner_options, mills
 
 type Integrand = tuple[float, float, float, float]
@@ -20,12 +20,12 @@ _DROP = 36.0
 _STEPS = 100
 
 
-@njit(**inner_options, forceinline=True)
+@kernel(**inner_options, forceinline=True)
 def _exponent(integrand: Integrand, e: float, x: float) -> float:
     return e * (integrand[0] - integrand[1] * e / 2) + (x * x / 2 if x < GAUSSIAN_BELOW else 0.0)
 
 
-@njit(**inner_options)
+@kernel(**inner_options)
 def _profile(integrand: Integrand, e: float) -> tuple[float, float, float]:
     """Give the log of the integrand and its first two derivatives."""
     linear, square, k, origin = integrand
@@ -36,7 +36,7 @@ def _profile(integrand: Integrand, e: float) -> tuple[float, float, float]:
     return _exponent(integrand, e, x) + math.log(zeroth), linear - square * e - k * mean, curvature
 
 
-@njit(**inner_options)
+@kernel(**inner_options)
 def _edge(integrand: Integrand, mode: float, peak: float, e: float) -> float:
     """Find where the integrand has fallen to about exp(-36) of its peak, on the side of `e`."""
     for _ in range(_STEPS):
@@ -50,7 +50,7 @@ def _edge(integrand: Integrand, mode: float, peak: float, e: float) -> float:
     return e
 
 
-@njit(**inner_options)
+@kernel(**inner_options)
 def _support(integrand: Integrand) -> tuple[float, float, float, float]:
     """Give the range to integrate over, as (low, mode, high), and the log of the peak."""
     at_zero, slope, curvature = _profile(integrand, 0.0)
@@ -68,7 +68,7 @@ def _support(integrand: Integrand) -> tuple[float, float, float, float]:
     return low, mode, _edge(integrand, mode, peak, mode + reach), peak
 
 
-@njit(**inner_options, fastmath={"contract"})
+@kernel(**inner_options, fastmath={"contract"})
 def quadrant(
     h1: float, h2: float, h11: float, h12: float, h22: float
 ) -> tuple[float, float, float, float, float, float]:

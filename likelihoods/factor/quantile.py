@@ -7,10 +7,9 @@ that are halved until the last coefficients fall below 1e-9.
 import math
 
 import numpy as np
-from numba import njit
 
 from ...stations.errors import InputError
-from ..kernel_op import kernel_options
+from ..caching import kernel
 from .margin import CDF, D_CDF, D_PDF, LAW_SIZE, PDF, SLOPE, evaluate, mixture_terms
 from .mills import LOG_SQRT_TAU, inner_options, log_normal_cdf
 
@@ -26,7 +25,7 @@ _WIDEST_PANEL = 2.5
 _TOLERANCE = 1e-9
 
 
-@njit(**inner_options)
+@kernel(**inner_options)
 def _solve(
     score: float,
     start: float,
@@ -64,7 +63,7 @@ def _solve(
         row[BY_LOADING + 2 * k + 1] = law[D_PDF + k] + law[SLOPE] * move
 
 
-@njit(**inner_options)
+@kernel(**inner_options)
 def _interpolate(
     scores: np.ndarray,
     members: np.ndarray,
@@ -87,7 +86,7 @@ def _interpolate(
             rows[member, column] = found[i, column]
 
 
-@njit(**inner_options)
+@kernel(**inner_options)
 def _fit(solved: np.ndarray, series: np.ndarray) -> bool:
     """Turn solutions at the nodes into Chebyshev series, and say whether those have converged."""
     for column in range(COLUMNS):
@@ -102,7 +101,7 @@ def _fit(solved: np.ndarray, series: np.ndarray) -> bool:
     return True
 
 
-@njit(**inner_options)
+@kernel(**inner_options)
 def _partition(scores: np.ndarray, order: np.ndarray, start: int, stop: int, pivot: float) -> int:
     for i in range(start, stop):
         # Swapping every time is harmless, and spares a branch that cannot be predicted.
@@ -112,7 +111,7 @@ def _partition(scores: np.ndarray, order: np.ndarray, start: int, stop: int, piv
     return start
 
 
-@njit(**kernel_options)
+@kernel
 def _fill_solutions(
     scores: np.ndarray, loadings: np.ndarray, mixing: np.ndarray, rows: np.ndarray
 ) -> None:
@@ -159,7 +158,7 @@ def solve_scores(scores: np.ndarray, loadings: np.ndarray, mixing: np.ndarray) -
     return rows
 
 
-@njit(**kernel_options)
+@kernel
 def quantiles(
     scores: np.ndarray, loadings: np.ndarray, mixing: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -198,7 +197,7 @@ def quantiles(
     return values, log_pdf, solutions
 
 
-@njit(**kernel_options)
+@kernel
 def quantiles_pullback(
     loadings: np.ndarray, solutions: np.ndarray, by_value: np.ndarray, by_log_pdf: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -217,7 +216,7 @@ def quantiles_pullback(
     return by_score, by_loading
 
 
-@njit(**kernel_options)
+@kernel
 def log_tails(
     values: np.ndarray, side: float, loadings: np.ndarray, mixing: np.ndarray
 ) -> np.ndarray:

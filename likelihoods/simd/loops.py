@@ -5,14 +5,14 @@ where it matters: Numba's check for negative ones would keep LLVM from vectorisi
 """
 
 import numpy as np
-from numba import literal_unroll, njit, uint64
+from numba import literal_unroll, uint64
 from numba.extending import overload
 
-from ..kernel_op import kernel_options
+from ..caching import kernel
 from .codegen import LANES, TILE
 from .program import run
 
-_summing = {**kernel_options, "fastmath": {"reassoc", "contract"}}
+_summing = {"fastmath": {"reassoc", "contract"}}
 _per_tile = {**_summing, "_nrt": False}
 """For what allocates nothing: counting references to its views would cost more than its work."""
 
@@ -20,7 +20,7 @@ PAIR, SHARED = 2, 3
 """Kinds of argument; 0 and 1 are features of the first and of the second record."""
 
 
-@njit(**kernel_options)
+@kernel
 def _workspace(sizes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     rows = sizes[1] + sizes[2] * (1 + sizes[3])
     memory = np.empty(rows * TILE + 8)
@@ -28,14 +28,14 @@ def _workspace(sizes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return np.empty(sizes[0] + 1), memory[skip : skip + rows * TILE].reshape(rows, TILE)
 
 
-@njit(**kernel_options)
+@kernel
 def _prepare(address: int, constants: np.ndarray, tile: np.ndarray, shared: np.ndarray) -> None:
     for k in range(len(shared)):
         constants[k] = shared[k]
     run(address, constants, tile, 0)
 
 
-@njit(**_per_tile)
+@kernel(**_per_tile)
 def _evaluate(address: int, constants: np.ndarray, tile: np.ndarray, rows: int, count: int) -> None:
     blocks = (count + LANES - 1) // LANES
     for row in range(rows):  # Spare lanes repeat the last element, which is valid input.
@@ -44,7 +44,7 @@ def _evaluate(address: int, constants: np.ndarray, tile: np.ndarray, rows: int, 
     run(address, constants, tile, blocks)
 
 
-@njit(**kernel_options)
+@kernel
 def map_rows(address: int, sizes: np.ndarray, shared: np.ndarray, rows: np.ndarray) -> np.ndarray:
     """Apply a program to `rows` (row, group or 1, element), with `shared` (group, argument)."""
     constants, tile = _workspace(sizes)
@@ -82,7 +82,7 @@ def _stacked(rows):  # type: ignore[no-untyped-def]  # Numba compares the two si
     return stack if len(rows) else lambda rows: np.empty((0, 1))
 
 
-@njit(**kernel_options)
+@kernel
 def _put(matrix: np.ndarray, index: int, row: np.ndarray) -> None:
     if len(row) != matrix.shape[1]:
         raise ValueError("the arguments of a formula differ in length")
@@ -90,7 +90,7 @@ def _put(matrix: np.ndarray, index: int, row: np.ndarray) -> None:
         matrix[index, k] = row[k]
 
 
-@njit(**_summing)
+@kernel(**_summing)
 def contract(partials: np.ndarray, cotangent: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Pull a cotangent (value, element) back to each wanted argument: by element, and summed."""
     values, length = cotangent.shape
@@ -106,7 +106,7 @@ def contract(partials: np.ndarray, cotangent: np.ndarray) -> tuple[np.ndarray, n
     return pulled, totals
 
 
-@njit(**_per_tile)
+@kernel(**_per_tile)
 def _weighted_sum(values: np.ndarray, weights: np.ndarray, start: int, stop: int) -> float:
     total = 0.0
     for k in range(uint64(start), uint64(stop)):
@@ -114,7 +114,7 @@ def _weighted_sum(values: np.ndarray, weights: np.ndarray, start: int, stop: int
     return total
 
 
-@njit(**_per_tile)
+@kernel(**_per_tile)
 def _gather(tile: np.ndarray, sources: np.ndarray, inputs: tuple, span: tuple) -> None:
     (features, links, starts, levels), (start, stop, first, last) = inputs, span
     for slot in range(len(sources)):
@@ -131,7 +131,7 @@ def _gather(tile: np.ndarray, sources: np.ndarray, inputs: tuple, span: tuple) -
                 into[k] = link
 
 
-@njit(**_per_tile)
+@kernel(**_per_tile)
 def _scatter(
     partials: np.ndarray, targets: np.ndarray, terms: tuple, span: tuple, sums: tuple
 ) -> None:
@@ -151,7 +151,7 @@ def _scatter(
                 by_link[row, pair] += _weighted_sum(partial, weight, low, high)
 
 
-@njit(**_summing)
+@kernel(**_summing)
 def sum_terms(
     address: int,
     sizes: np.ndarray,

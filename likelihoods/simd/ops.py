@@ -46,7 +46,7 @@ class _ProgramOp(KernelOp):
         return program(self.formula, self.arguments, self.shared, self.rows, self.wanted)
 
     def version(self) -> int:
-        return int(self.program.digest[:15], 16)
+        return int(self.program.digest[:15], 16) ^ super().version()
 
     def pullback(self, inputs: list, outputs: list, cotangents: list) -> list:
         return self.pull(inputs, outputs, *leading_cotangents(1, outputs, cotangents))

@@ -1,7 +1,6 @@
 """Compiles a formula and its partial derivatives once, and keeps the machine code on disk."""
 
 import hashlib
-import inspect
 import re
 from collections.abc import Callable, Sequence
 from functools import cache, cached_property
@@ -16,7 +15,7 @@ from numba.core.compiler_lock import global_compiler_lock
 from numba.extending import intrinsic, overload
 from pytensor.link.numba.cache import compile_numba_function_src
 
-from ..kernel_op import source_digest
+from ..caching import code_digest, folder_digest
 from .codegen import LANES, Stages, code_generator
 from .expression import Expr, as_expr, node, ordered, with_gradient
 
@@ -73,7 +72,7 @@ class Program:
         """A name that changes whenever the machine code would."""
         stages = self.stages
         graph = _listing(stages.outputs, stages.shared, stages.rows)
-        listing = source_digest(Path(__file__).parent), LANES, graph
+        listing = folder_digest(Path(__file__).parent), LANES, graph
         return hashlib.sha256(repr(listing).encode()).hexdigest()[:32]
 
     def compile(self, cached: bool = True) -> Any:
@@ -134,8 +133,7 @@ def _described(x: Expr) -> object:
     if x.op == "repeat":
         return _listing(x.detail.updates), x.detail.table
     if x.op == "call":
-        function = x.detail[0].py_func
-        return function.__qualname__, source_digest(Path(inspect.getfile(function)).parent)
+        return code_digest(x.detail[0])
     return None if x.op == "rule" else x.detail
 
 
