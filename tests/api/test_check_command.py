@@ -7,7 +7,8 @@ import sys
 
 import pytest
 
-from geocopula.commands_check import add_reading_options, check, read
+from geocopula.cli.check import run as check
+from geocopula.cli.reading import add_reading_options, read
 from geocopula.stations.errors import GeocopulaWarning, InputError
 from geocopula.stations.readers import read_observations
 from support.small_network import STATIONS, WIDE, assert_is_the_network
@@ -106,5 +107,5 @@ def test_every_option_of_the_reader_has_a_flag():
 
 
 def test_nothing_heavy_is_imported_before_it_is_needed():
-    code = "import sys, geocopula.commands_check; sys.exit('numpy' in sys.modules)"
+    code = "import sys, geocopula.cli; sys.exit('numpy' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0

@@ -15,7 +15,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import geocopula as gc
 from geocopula import cli
-from geocopula.zoo import build_model
+from geocopula.cli.zoo import build_model
 from support.stand_ins import gauges, normal_table, rain_table
 
 DAY = "2020-01-15"
@@ -252,7 +252,7 @@ def test_an_interruption_and_a_bug(monkeypatch, capsys):
         run("--debug krige fit.nc --out m.nc")
 
 
-@pytest.mark.parametrize("command", cli._EXAMPLES)
+@pytest.mark.parametrize("command", ["check", "fit", "krige", "validate", "simulate"])
 def test_help_loads_no_library_and_its_examples_parse(command):
     line = [sys.executable, "-X", "importtime", "-m", "geocopula", command, "--help"]
     done = subprocess.run(line, capture_output=True, text=True, check=True)

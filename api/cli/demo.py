@@ -2,23 +2,32 @@
 
 import argparse
 from pathlib import Path
+from typing import Any
 
-from .commands_fit import fitted
-from .models.copulas import ChiSquare
-from .models.margins import Rain
-from .models.model import Model
-from .outputs import write_picture
-from .stations.examples import load_example
-from .stations.grids import grid
+import geocopula as gc
+
+from .fit import fitted
+from .options import add_command
 
 _HOUR = "2022-09-05 20:00"
 
 
-def demo(args: argparse.Namespace) -> None:
+def add_to(commands: Any) -> argparse.ArgumentParser:
+    """Add the command and its flags."""
+    parser = add_command(commands, "demo", "fit the bundled Belgian rain and map one wet hour")
+    parser.add_argument(
+        "--out", default="out", metavar="DIR", help="where the picture goes (default out)"
+    )
+    return parser
+
+
+def run(args: argparse.Namespace) -> None:
     """Fit the Belgian rain, and map one wet hour."""
+    from .outputs import write_picture
+
     folder = Path(args.out)
     folder.mkdir(parents=True, exist_ok=True)
-    rain = load_example("belgium_hourly")
+    rain = gc.load_example("belgium_hourly")
     blocked = rain.attrs["blocked"].split(",")
     print(
         f"Hourly rain in Belgium, September 2022. Data: {rain.attrs['credit']}.\n"
@@ -28,10 +37,10 @@ def demo(args: argparse.Namespace) -> None:
         flush=True,
     )
     rain = rain.drop_sel(site=blocked)
-    model = Model(rain, ChiSquare(), margin=Rain())
+    model = gc.Model(rain, gc.ChiSquare(), margin=gc.margins.Rain())
     idata = fitted(model, random_seed=1)
     maps = model.krige(
-        idata, grid(rain, 120), times=[_HOUR], thresholds=[0], draws=1000, random_seed=1
+        idata, gc.grid(rain, 120), times=[_HOUR], thresholds=[0], draws=1000, random_seed=1
     )
     write_picture(folder / "rain.png", maps, rain)
     print(

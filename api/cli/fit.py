@@ -2,29 +2,46 @@
 
 import argparse
 import sys
-from pathlib import Path
 from typing import Any
 
-import arviz as az
+import geocopula as gc
 
-from .commands_check import read
-from .models.model import Model
-from .models.storage import save
-from .stations.errors import InputError, warn
-from .stations.writing import check_writable
-from .zoo import build_model
+from ..stations.errors import InputError, warn
+from .options import add_command, add_seed, refuse_overwriting
+from .reading import add_reading_options, read
+from .zoo import add_model_options, build_model
 
 
-def refuse_overwriting(out: str, *inputs: str | None) -> None:
-    """Refuse an output that cannot be written, or that is one of the inputs."""
-    target = check_writable(out)
-    for name in filter(None, inputs):
-        if target in (Path(name).resolve(), Path(name.partition("=")[2]).resolve()):
-            raise InputError(f"--out {out!r} is also an input, and would be overwritten")
+def add_to(commands: Any) -> argparse.ArgumentParser:
+    """Add the command and its flags."""
+    parser = add_command(
+        commands,
+        "fit",
+        "fit a model, and save it with its posterior",
+        "rain.csv --sites stations.csv --out fit.nc",
+        "maxima.csv --sites stations.csv --copula brown-resnick --margin gev --out fit.nc",
+    )
+    parser.add_argument("--out", required=True, metavar="FILE", help="the netCDF file to write")
+    add_model_options(parser)
+    sampling = parser.add_argument_group("sampling")
+    sampling.add_argument(
+        "--method",
+        choices=["nuts", "importance"],
+        default="nuts",
+        help="importance is a quick look (default nuts)",
+    )
+    sampling.add_argument(
+        "--draws", type=int, default=1000, help="for each chain; nuts runs four (default 1000)"
+    )
+    add_seed(sampling)
+    add_reading_options(parser)
+    return parser
 
 
-def fitted(model: Model, **options: Any) -> Any:
+def fitted(model: "gc.Model", **options: Any) -> Any:
     """Fit a model, and print it with a summary of its posterior."""
+    import arviz as az
+
     idata = model.fit(progressbar=sys.stderr.isatty(), **options)
     if idata["posterior"].sizes["draw"] < options.get("draws", 1000):
         raise KeyboardInterrupt  # The sampler swallows it, and returns what it has.
@@ -42,7 +59,7 @@ def fitted(model: Model, **options: Any) -> Any:
     return idata
 
 
-def fit(args: argparse.Namespace) -> None:
+def run(args: argparse.Namespace) -> None:
     """Fit a model to a file, and save it."""
     refuse_overwriting(args.out, *args.data, args.sites)
     if args.draws < 1:
@@ -54,5 +71,5 @@ def fit(args: argparse.Namespace) -> None:
     else:
         print(f"{model}\n")
         idata = None
-    save(args.out, model, idata)
+    gc.save(args.out, model, idata)
     print(f"Wrote {args.out}")

@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from .stations.grids import grid_dims, grid_mapping
-from .stations.observations import checked_observations
-from .stations.timeline import label
-from .stations.writing import replacing
+from ..stations.grids import grid_dims, grid_mapping
+from ..stations.observations import checked_observations
+from ..stations.timeline import label
+from ..stations.writing import replacing
 from .zoo import is_rain
 
 _FORMULA = re.compile(r"[=@\t\r]|[+-](?![\d.]+$)")
@@ -121,7 +121,7 @@ def _panels(maps: xr.Dataset, stations: xr.DataArray) -> Any:
     """Draw each variable's mean, spread and chances of exceedance in a row."""
     from matplotlib import pyplot
 
-    from .diagnostics import plots
+    from ..diagnostics import plots
 
     names = list(maps["variable"].values) if "variable" in maps.dims else [None]
     layers = [("mean", None), ("sd", None), *(("exceedance", x) for x in maps["threshold"].values)]
@@ -146,7 +146,7 @@ def write_picture(path: str | os.PathLike, maps: xr.Dataset, stations: xr.DataAr
     matplotlib.use("agg")
     from matplotlib import pyplot
 
-    from .diagnostics import plots
+    from ..diagnostics import plots
 
     rain = is_rain(stations) and maps["threshold"].values.tolist() == [0]
     figure = plots.rain_maps(maps, stations)[0].figure if rain else _panels(maps, stations)

@@ -108,7 +108,7 @@ class _Builder:
     """Builds a model's parts, and notes which fixed values they took."""
 
     def __init__(self, args: argparse.Namespace, data: Any) -> None:
-        self.gc, self.args, self.data = import_module(__package__), args, data
+        self.gc, self.args, self.data = import_module("geocopula"), args, data
         self.fixed: dict[str, float] = {}
         for text in args.fix:
             name, _, value = text.partition("=")

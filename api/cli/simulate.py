@@ -1,0 +1,34 @@
+"""`geocopula simulate`."""
+
+import argparse
+from typing import Any
+
+import geocopula as gc
+
+from .options import add_command, add_fit_file, add_targets, checked_suffix, chosen_targets
+
+
+def add_to(commands: Any) -> argparse.ArgumentParser:
+    """Add the command and its flags."""
+    parser = add_command(
+        commands, "simulate", "generate new records from a fit", "fit.nc -n 3650 --out records.csv"
+    )
+    add_fit_file(parser)
+    parser.add_argument("--out", required=True, metavar="FILE", help="ending in .nc or .csv")
+    parser.add_argument("-n", type=int, required=True, help="how many times")
+    add_targets(parser, "the stations")
+    return parser
+
+
+def run(args: argparse.Namespace) -> None:
+    """Write new records."""
+    import xarray as xr
+
+    from .outputs import write_records
+
+    checked_suffix(args, ".nc", ".csv")
+    model, idata = gc.load(args.fit)
+    sites = chosen_targets(args, model, None)
+    records = model.simulate(idata, args.n, sites, args.seed)
+    write_records(args.out, records, sites if isinstance(sites, xr.Dataset) else None)
+    print(f"Wrote {args.out}")
