@@ -3,7 +3,7 @@ BIN := .venv/bin
 PYTEST := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n 2 --dist loadgroup
 export PYTHON
 
-.PHONY: demo test test-all lint bench studies case-studies docs
+.PHONY: demo test test-all lint bench studies case-studies site
 
 demo: .venv/with-core
 	$(BIN)/geocopula demo --out out
@@ -34,8 +34,10 @@ studies: .venv/with-core
 case-studies: .venv/with-notebooks
 	$(BIN)/python scripts/run_notebooks.py
 
-docs: .venv/with-core
-	$(BIN)/python scripts/api_reference.py
+site: .venv/with-site
+	rm -rf build/site build/doctrees
+	$(BIN)/python -m sphinx --quiet --fail-on-warning --conf-dir docs --doctree-dir build/doctrees . build/site
+	@echo "Open build/site/index.html"
 
 .venv/pyvenv.cfg:
 	sh scripts/make-venv

@@ -1,7 +1,10 @@
-"""The README's and the manual's examples run, their links lead somewhere, and the demo works."""
+"""The README's and the manual's examples run, their links lead somewhere, and the demo works.
+
+A page's Python blocks run in order, in an empty folder that sees `case_studies/`. A page that holds
+`<!-- slow -->` is left to `make test-all`; a block after the line `<!-- not run -->` is only shown.
+"""
 
 import re
-import runpy
 
 import matplotlib.pyplot as plt
 import pytest
@@ -9,11 +12,17 @@ import pytest
 from geocopula.cli import main
 from support import ROOT
 
-PAGES = [ROOT / "README.md", ROOT / "case_studies/README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "case_studies/README.md", *sorted(ROOT.glob("docs/**/*.md"))]
+BLOCK = re.compile(r"(?<!<!-- not run -->\n)^```python\n(.*?)^```", re.MULTILINE | re.DOTALL)
 
 
 def examples(page):
-    return re.findall(r"^```python\n(.*?)^```", page.read_text("utf-8"), re.MULTILINE | re.DOTALL)
+    return BLOCK.findall(page.read_text("utf-8"))
+
+
+def case(page):
+    slow = "<!-- slow -->" in page.read_text("utf-8")
+    return pytest.param(page, id=page.stem, marks=pytest.mark.slow if slow else ())
 
 
 def run(page):
@@ -26,11 +35,12 @@ def run(page):
 
 @pytest.fixture(autouse=True)
 def in_empty_folder(tmp_path, monkeypatch):
+    (tmp_path / "case_studies").symlink_to(ROOT / "case_studies", target_is_directory=True)
     monkeypatch.chdir(tmp_path)
 
 
 @pytest.mark.filterwarnings("error::geocopula.GeocopulaWarning")
-@pytest.mark.parametrize("page", [x for x in PAGES[1:] if examples(x)], ids=lambda x: x.stem)
+@pytest.mark.parametrize("page", [case(x) for x in PAGES[1:] if examples(x)])
 def test_examples_run_without_a_warning(page):
     assert "gc" in run(page)
 
@@ -54,8 +64,3 @@ def test_demo_prints_the_summary_and_draws_the_picture(tmp_path, capsys):
 def test_links_lead_to_files(page):
     links = re.findall(r"\]\((?!https?:|#)([^)#\s]+)", page.read_text("utf-8"))
     assert [link for link in links if not (page.parent / link).exists()] == []
-
-
-def test_api_reference_is_up_to_date():
-    script = runpy.run_path(ROOT / "scripts/api_reference.py")
-    assert script["page"]() == script["PAGE"].read_text("utf-8"), "run `make docs`"
