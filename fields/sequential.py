@@ -1,27 +1,14 @@
 """Gaussian draws at very many points: each in turn, given its nearest predecessors (Vecchia)."""
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from ..likelihoods.caching import kernel
 from ..stations.geometry import Points
+from ..stations.neighbours import Neighbourhood
 from .base import LagFunction
 from .kriging import JITTER
 
 NEIGHBOURS = 30
-
-
-def _predecessors(positions: np.ndarray, first: int) -> np.ndarray:
-    """Give the nearest earlier points of each from `first` on; `first` is at least NEIGHBOURS."""
-    found, start = [], first
-    while start < len(positions):
-        stop = min(start + start // 4, len(positions))
-        near = KDTree(positions[:stop]).query(positions[start:stop], min(3 * NEIGHBOURS, stop))[1]
-        later = near >= np.arange(start, stop)[:, None]
-        order = np.argsort(later, axis=1, kind="stable")[:, :NEIGHBOURS]
-        found.append(np.take_along_axis(near, order, axis=1))
-        start = stop
-    return np.concatenate(found)
 
 
 @kernel
@@ -38,7 +25,7 @@ def extend(
 ) -> np.ndarray:
     """Continue the values `known` (draw, time, point) of the first points to all the others."""
     first, values = known.shape[-1], np.concatenate([known, noise], axis=-1)
-    nearest = _predecessors(points.position, first)
+    nearest = Neighbourhood(points.position).predecessors(NEIGHBOURS, first)
     size = max(1, 4_000_000 // (len(values) * NEIGHBOURS**2))
     for start in range(first, len(points), size):
         near = nearest[start - first : start - first + size]

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from numbers import Integral, Real
 
 import numpy as np
-from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist, pdist
 
 from .errors import InputError
+from .neighbours import Neighbourhood
 
 MOST_PAIRS = 50_000_000
 _MOST_FOR_QUANTILE = 5_000
@@ -45,7 +45,7 @@ class PairRule(ABC):
 
 def spacings(positions: np.ndarray) -> np.ndarray:
     """Give each site's distance to its nearest neighbour."""
-    return KDTree(positions).query(positions, k=2)[0][:, 1]
+    return Neighbourhood(positions).nearest(positions, 2)[0][:, -1]
 
 
 def spread_sample(positions: np.ndarray, most: int) -> np.ndarray:
@@ -88,7 +88,7 @@ class Nearest(PairRule):
     def candidates(self, positions: np.ndarray) -> np.ndarray:
         count = min(self.k + 1, len(positions))
         self._check_count(len(positions) * (count - 1))
-        return _with_each_site(KDTree(positions).query(positions, count)[1])
+        return _with_each_site(Neighbourhood(positions).nearest(positions, count)[1])
 
 
 @dataclass(frozen=True)
@@ -119,9 +119,9 @@ class Within(PairRule):
     def candidates(self, positions: np.ndarray) -> np.ndarray:
         some = spread_sample(positions, _MOST_FOR_QUANTILE)
         cutoff = self.distance or float(np.quantile(pdist(positions[some]), self.quantile or 1))
-        tree, reach = KDTree(positions), cutoff * (1 + 1e-12)
-        self._check_count((tree.count_neighbors(tree, reach) - len(positions)) // 2)
-        return tree.query_pairs(reach, output_type="ndarray")
+        stations, reach = Neighbourhood(positions), cutoff * (1 + 1e-12)
+        self._check_count(stations.count_within(reach))
+        return stations.pairs_within(reach)
 
 
 @dataclass(frozen=True)
@@ -134,7 +134,8 @@ class NearAndFar(PairRule):
         # Far partners come from a fixed number of sites spread over the network: a linear cost.
         pool = spread_sample(positions, 256)
         ranks = (len(pool) * np.array([0.25, 0.55])).astype(int)
-        far = pool[np.argsort(cdist(positions, positions[pool]), axis=1)[:, ranks]]
+        parts = np.array_split(positions, len(positions) // 10_000 + 1)
+        far = pool[np.vstack([np.argsort(cdist(x, positions[pool]))[:, ranks] for x in parts])]
         return np.concatenate([Nearest(7).candidates(positions), _with_each_site(far)])
 
     def __str__(self) -> str:
