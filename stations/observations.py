@@ -7,15 +7,17 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from .alignment import on_shared_times
+from .calendars import label
 from .checks import code_findings
 from .errors import InputError, listing, warn
 from .geometry import site_table
 from .layouts import station_arrays
 from .sites import axis_of, checked_sites, is_geo_table, joined_sites, labelled_sites, site_ids
-from .timeline import label
-from .times import checked_times
+from .times import checked_times, compact_dates, kind_of, local_zone
 
 _DIMS = ("time", "site", "variable")
+_KEPT_ATTRS = ("units", "time_stamp", "numbered")
 
 
 def observations(values: Any, sites: pd.DataFrame | None = None) -> xr.DataArray:
@@ -26,8 +28,9 @@ def observations(values: Any, sites: pd.DataFrame | None = None) -> xr.DataArray
     values : DataFrame, Series, DataArray, Dataset, point GeoDataFrame, or a dict by variable
         In a DataFrame rows are times and columns are sites. A Series, indexed by site, is one
         snapshot. A GeoDataFrame has a row per site, and one column of values or one per time.
-        NaN is missing. Times are datetimes (converted to UTC if they have a zone) or whole
-        numbers. Variables are aligned on all their times and sites.
+        NaN is missing. Times are datetimes, cftime dates, days written like 20240131, or years and
+        other whole numbers. With a time zone, daily records keep their local date and shorter
+        ones are converted to UTC. Variables are aligned on all their times and sites.
     sites : DataFrame or point GeoDataFrame, optional
         Indexed by site, with columns `lon` and `lat`, or `x` and `y`. Other columns become
         coordinates along `site`; rows that `values` does not mention are left out. Not needed
@@ -43,9 +46,9 @@ def observations(values: Any, sites: pd.DataFrame | None = None) -> xr.DataArray
     arrays = _named_arrays(values) if by_variable else _arrays(values)
     if not arrays:
         raise InputError("values holds no variable")
-    clean = {name: labelled(array) for name, array in arrays.items()}
+    clean = {name: _dated(labelled(array)) for name, array in arrays.items()}
     data = _stacked(clean) if by_variable or len(clean) > 1 else clean.popitem()[1]
-    data = _located(data, _own_sites(arrays) if sites is None else sites)
+    data = _located(on_shared_times(data), _own_sites(arrays) if sites is None else sites)
     for message in code_findings(data):
         warn(message)
     return data
@@ -62,6 +65,15 @@ def checked_observations(data: object) -> xr.DataArray:
             f"got {type(data).__name__}"
         )
     return _located(labelled(data), _own_sites({"": data}))
+
+
+def _dated(data: xr.DataArray) -> xr.DataArray:
+    """Read times such as 20240131 as dates, unless a reader was told that they are numbers."""
+    times = data["time"].values
+    if data.attrs.pop("numbered", False) or times.dtype.kind != "i":
+        return data
+    dates = compact_dates(times)
+    return data if np.isnat(dates).any() else data.assign_coords(time=checked_times(dates))
 
 
 def _arrays(values: Any) -> dict[str, xr.DataArray]:
@@ -100,8 +112,11 @@ def _from_table(values: object) -> xr.DataArray:
         raise InputError(f"values is empty: it has shape {values.shape}")
     if table.columns.dtype.kind == "M":
         raise InputError("the columns of values are times; they must be sites, so pass values.T")
-    coords = {"time": checked_times(table.index), "site": _ids(table.columns)}
-    attrs = {key: values.attrs[key] for key in ("units",) if key in values.attrs}
+    present = table.notna().to_numpy()
+    coords = {"time": checked_times(table.index, present), "site": _ids(table.columns)}
+    attrs = {key: values.attrs[key] for key in _KEPT_ATTRS if key in values.attrs}
+    if zone := local_zone(table.index, present):
+        attrs["time_zone"] = zone
     return xr.DataArray(table.to_numpy(), coords, _DIMS[:2], name=str(name), attrs=attrs)
 
 
@@ -148,8 +163,12 @@ def _with_all_dims(data: xr.DataArray) -> xr.DataArray:
 def labelled(data: xr.DataArray) -> xr.DataArray:
     """Give finite floats or NaN, by sorted times and text ids, without the sites' coordinates."""
     data = _with_all_dims(data)
+    index, attrs = data.get_index("time"), dict(data.attrs)
+    present = data.notnull().values.reshape(len(index), -1)
+    if zone := local_zone(index, present):
+        attrs["time_zone"] = zone
     coords: dict[str, Any] = {
-        "time": checked_times(data.get_index("time")),
+        "time": checked_times(index, present),
         "site": _ids(_decoded(data["site"].values)),
     }
     if "variable" in data.dims:
@@ -158,7 +177,7 @@ def labelled(data: xr.DataArray) -> xr.DataArray:
             raise InputError(f"the variables {listing(coords['variable'])} must be distinct")
         if "units" in data.coords and data["units"].dims == ("variable",):
             coords["units"] = ("variable", data["units"].values)
-    bare = xr.DataArray(data.values, coords, data.dims, str(data.name or "value"), data.attrs)
+    bare = xr.DataArray(data.values, coords, data.dims, str(data.name or "value"), attrs)
     return bare.copy(data=_floats(bare)).isel(time=np.argsort(coords["time"]))
 
 
@@ -186,13 +205,19 @@ def _floats(data: xr.DataArray) -> np.ndarray:
 
 
 def _stacked(arrays: dict[str, xr.DataArray]) -> xr.DataArray:
-    if len({array["time"].dtype.kind for array in arrays.values()}) > 1:
-        raise InputError(f"the variables {listing(arrays)} mix dates and numbers as their times")
+    kinds = sorted({kind_of(array["time"].values) for array in arrays.values()})
+    if len(kinds) > 1:
+        raise InputError(
+            f"the variables {listing(arrays)} mix {' and '.join(kinds)} as their times"
+        )
     times = np.unique(np.concatenate([array["time"].values for array in arrays.values()]))
     ids = pd.unique(np.concatenate([array["site"].values for array in arrays.values()]))
     values = np.stack([a.reindex(time=times, site=ids).values for a in arrays.values()], axis=-1)
     coords = {"time": times, "site": ids, "variable": np.array(list(arrays), object)}
     data = xr.DataArray(values, coords, _DIMS, name="_".join(arrays))
+    for key in ("time_zone", "time_stamp"):
+        if len(said := {a.attrs[key] for a in arrays.values() if key in a.attrs}) == 1:
+            data.attrs[key] = said.pop()
     units = [str(array.attrs.get("units", "")) for array in arrays.values()]
     if any(units):
         data.coords["units"] = ("variable", np.array(units, object))

@@ -6,9 +6,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from .errors import InputError
+from . import calendars
+from .calendars import label
+from .errors import InputError, listing, warn
 from .observations import checked_observations
-from .timeline import is_dated, label, steps
+from .timeline import TimeAxis
 
 _MONTH_INITIALS = "JFMAMJJASOND"
 
@@ -34,7 +36,12 @@ def difference(data: xr.DataArray, lag: int = 1) -> xr.DataArray:
     data = checked_observations(data)
     if not isinstance(lag, Integral) or lag < 1:
         raise InputError(f"lag must be a whole number of steps, 1 or more; got {lag!r}")
-    position = steps(data["time"].values)
+    axis = TimeAxis.of(data)
+    if axis.change_of_step:
+        warn(f"{axis.change_of_step}; lag counts steps of {axis.recorded.describe()}")
+    if axis.recorded.describe() != axis.describe():
+        data, axis = data.isel(time=axis.has_records), axis.recorded
+    position = axis.steps
     earlier = pd.Index(position).get_indexer(position - lag)
     if (earlier < 0).all():
         raise InputError(f"no two of the {len(position)} times are lag={lag} steps apart")
@@ -65,38 +72,58 @@ def block_maxima(
     -------
     DataArray
         With one block a year, `time` is the year in which the block ends; otherwise it is the
-        block's first day. Blocks in which no site has a maximum are left out.
+        block's first day. Blocks in which no site has a maximum are left out. A warning names
+        those that had records, unless the record begins or ends in them, and any site left empty.
     """
     data = checked_observations(data)
-    times = data["time"].values
-    if not is_dated(times) or len(times) < 2:
-        raise InputError(f"block maxima need a series of dates; the times begin {label(times[0])}")
+    axis = TimeAxis.of(data)
+    if len(axis.recorded) < len(axis):
+        data, axis = data.isel(time=axis.has_records), axis.recorded
+    if not axis.dated or len(axis) < 2:
+        raise InputError(
+            f"block maxima need a series of dates; the times begin {label(axis.times[0])}"
+        )
     if not 0 <= min_coverage <= 1:
         raise InputError(f"min_coverage must be between 0 and 1; got {min_coverage!r}")
     first, length, period = _block_months(block, start_month)
-    months = times.astype("datetime64[M]")
-    into_block = (months.astype(int) - first) % period
+    months = calendars.months(axis.covered())
+    into_block = (months - first) % period
     inside = into_block < length
     if not inside.any():
         raise InputError(f"none of the times falls in block={block!r}")
-    starts, rows = np.unique(
-        (months - into_block.astype("timedelta64[M]"))[inside], return_index=True
-    )
+    starts, rows = np.unique((months - into_block)[inside], return_index=True)
     values = data.values[inside]
-    counts = np.add.reduceat(~np.isnan(values), rows, dtype=int)
-    coverage = (counts.T / _full_counts(times, starts, length)).T
+    shares = _shares(axis, months - into_block, length)[inside]
+    coverage = np.add.reduceat((~np.isnan(values).T * shares).T, rows) + 1e-9
     maxima = np.where(coverage >= min_coverage, np.fmax.reduceat(values, rows), np.nan)
     if np.isnan(maxima).all():
         raise InputError(
             f"no {block!r} block has min_coverage={min_coverage:g} of its records at any site; "
             f"the best has {coverage.max():.2f}"
         )
-    last_years = (starts + np.timedelta64(length - 1, "M")).astype("datetime64[Y]").astype(
-        int
-    ) + 1970
-    labels = last_years if period == 12 else starts.astype(times.dtype)
+    labels = (starts + length - 1) // 12 + 1970
+    if period != 12:
+        labels = calendars.dates_at(calendars.month_starts(starts, axis.times), axis.times)
     result = data.isel(time=rows).copy(data=maxima).assign_coords(time=labels)
+    result = result.drop_vars(
+        [k for k, c in result.coords.items() if "time" in c.dims and k != "time"]
+    )
+    result.attrs = {k: v for k, v in data.attrs.items() if k != "time_stamp"}
+    _announce_losses(data, result, min_coverage)
+    if axis.change_of_step:
+        warn(f"{axis.change_of_step}, so the maxima are of records of different lengths")
     return result.dropna("time", how="all").rename(f"{data.name}_max")
+
+
+def _announce_losses(data: xr.DataArray, maxima: xr.DataArray, min_coverage: float) -> None:
+    """Name the blocks and the sites that have records and yet no maximum."""
+    reason = f"for want of min_coverage={min_coverage:g} of their records"
+    kept = maxima.notnull().values.reshape(len(maxima), -1).any(axis=1)
+    if len(lost := maxima["time"].values[1:-1][~kept[1:-1]]):
+        warn(f"the blocks {listing(map(label, lost))} are left out, {reason}")
+    emptied = data.notnull().any("time") & maxima.isnull().all("time")
+    if len(lost := data["site"].values[emptied.values.reshape(len(emptied), -1).any(axis=1)]):
+        warn(f"sites {listing(lost)} have no maximum in any block, {reason}")
 
 
 def _block_months(block: str, start_month: int) -> tuple[int, int, int]:
@@ -116,16 +143,13 @@ def _block_months(block: str, start_month: int) -> tuple[int, int, int]:
     return first, len(initials), 12
 
 
-def _full_counts(times: np.ndarray, starts: np.ndarray, months: int) -> np.ndarray:
-    """Count the records of complete blocks, at the record's usual step."""
-    gaps = np.diff(times) / np.timedelta64(1, "D")
-    step = np.median(gaps[np.diff(steps(times)) == 1])
-    ends = starts + np.timedelta64(months, "M")
-    days = ends.astype("datetime64[D]") - starts.astype("datetime64[D]")
-    if step > 28:
-        counts = np.full(len(starts), months // round(step / 30.44))
-    else:
-        counts = np.floor(days.astype(int) / step + 1e-6)
+def _shares(axis: TimeAxis, starts: np.ndarray, months: int) -> np.ndarray:
+    """Give the share of its block that each record stands for, at the step then in force."""
+    length = months
+    if not axis.by_month:
+        ends, begins = (calendars.month_starts(k, axis.times) for k in (starts + months, starts))
+        length = ends - begins
+    counts = np.floor(length / axis.steps_in_force + 1e-6)
     if counts.min() < 1:
-        raise InputError(f"the records are {step:g} days apart, which is longer than a block")
-    return counts
+        raise InputError(f"the records are {axis.describe()} apart, which is longer than a block")
+    return 1 / counts

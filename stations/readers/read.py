@@ -138,6 +138,7 @@ def read_observations(
         stations = checked_sites(stations[stations.index.isin(used)])
     with _naming(path):
         for name, frame in values.items():
+            frame.attrs["numbered"] = date_format == "number"
             frame.attrs.update({"name": name} | ({"units": units} if units else {}))
         stacked = by_variable or np.array(value).ndim > 0
         return observations(values if stacked else values.popitem()[1], stations)

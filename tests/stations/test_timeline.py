@@ -6,9 +6,21 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from geocopula.stations.errors import InputError, listing
-from geocopula.stations.timeline import continued, cycle_phase, label, locate, steps, years
+from geocopula.stations.timeline import TimeAxis, label
 
 DAYS = pd.date_range("2024-02-27", periods=4).to_numpy()
+
+
+def steps(times):
+    return TimeAxis(times).steps
+
+
+def continued(times, n):
+    return TimeAxis(times).following(n)
+
+
+def locate(times, wanted):
+    return TimeAxis(times).locate(wanted)
 
 
 @pytest.mark.parametrize("step", ["5min", "h", "D", "W", "28D", "MS", "ME", "QS", "YS"])
@@ -64,11 +76,11 @@ def test_years_are_continued():
 
 def test_decimal_years_and_phases():
     times = pd.to_datetime(["2023-07-01 06:00", "2024-07-01 18:00"]).to_numpy()
-    assert_allclose(years(times), [2023.5, 2024.5], atol=0.005)
-    assert_allclose(cycle_phase(times, "year"), 0.5)
-    assert_allclose(cycle_phase(times, "day"), [0.25, 0.75])
+    assert_allclose(TimeAxis(times).years(), [2023.5, 2024.5], atol=0.005)
+    assert_allclose(TimeAxis(times).phase("year"), 0.5)
+    assert_allclose(TimeAxis(times).phase("day"), [0.25, 0.75])
     with pytest.raises(InputError, match="needs dates"):
-        cycle_phase(np.array([1990]), "year")
+        TimeAxis(np.array([1990])).phase()
 
 
 @pytest.mark.parametrize(

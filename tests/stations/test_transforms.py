@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given, settings, strategies as st
 from numpy.testing import assert_array_equal
 
-from geocopula.stations.errors import InputError
+from geocopula.stations.errors import GeocopulaWarning, InputError
 from geocopula.stations.observations import observations
 from geocopula.stations.transforms import block_maxima, difference
 from support.small_network import IDS, sites
@@ -80,7 +80,8 @@ def test_a_full_year_is_complete_at_any_step(step, count):
 def test_gaps_and_absent_rows_count_against_a_block():
     table = records("2001-04-01", 91)
     table.iloc[:3, 0] = table.iloc[:4, 1] = np.nan
-    maxima = block_maxima(data(table.drop(table.index[35:39])), "month")
+    with pytest.warns(GeocopulaWarning, match="blocks '2001-05-01' are left out"):
+        maxima = block_maxima(data(table.drop(table.index[35:39])), "month")
     assert maxima["time"].dt.month.values.tolist() == [4, 6]
     assert maxima[0].isnull().values.tolist() == [False, True, False]
 

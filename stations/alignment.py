@@ -1,0 +1,102 @@
+"""Put records at the times that they mean: by their stated intervals, and across reading hours."""
+
+import numpy as np
+import xarray as xr
+
+from . import calendars
+from .calendars import DAY, label
+from .errors import listing, warn
+from .timeline import usual
+
+_MONTH = 28 * DAY
+
+
+def bounded(stamps: np.ndarray, starts: np.ndarray, ends: np.ndarray) -> tuple[np.ndarray, str]:
+    """Label records by the intervals that they cover.
+
+    Returns
+    -------
+    times : ndarray
+        For a day or longer, the stamps if they lie in the day or period covered, else its start.
+        Shorter records keep their stamps.
+    stamp : {"start", "middle", "end", ""}
+        Where those times lie in their intervals.
+    """
+    at, first, last = map(calendars.milliseconds, (stamps, starts, ends))
+    first, last = np.minimum(first, last), np.maximum(first, last)
+    length = np.median(last - first)
+    places = {"start": first, "middle": (first + last) // 2, "end": last} if length else {}
+    stamp = next((name for name, place in places.items() if (at == place).all()), "")
+    if length < 0.9 * DAY:
+        return stamps, stamp
+    # A day from 23:00 UTC is the next date's, and one from 09:00 its own.
+    day = (first + DAY // 2 - 1) // DAY * DAY
+    inside = at // DAY * DAY == day if length < 1.1 * DAY else (at >= day) & (at < last)
+    if inside.all() and stamp != "end":
+        return stamps, stamp
+    return calendars.dates_at(day, stamps), "start" if (day == first).all() else ""
+
+
+def overlong(starts: np.ndarray, ends: np.ndarray) -> np.ndarray:
+    """Mark the few records that cover several usual intervals, such as a weekend's total."""
+    lengths = np.abs(calendars.milliseconds(ends) - calendars.milliseconds(starts))
+    long = (lengths > 1.5 * np.median(lengths)) & (np.median(lengths) > 0)
+    # Many long records in a row are a change of step, which the time axis reports.
+    return long & (np.mean(long[1:] & long[:-1]) < 0.5 * long.mean() if long.any() else False)
+
+
+def on_shared_times(data: xr.DataArray) -> xr.DataArray:
+    """Join the rows of sites that are read at the same step, but at different times within it."""
+    times = data["time"].values
+    present = data.notnull().values.reshape(len(times), -1)
+    if not calendars.is_dated(times) or len(times) < 4 or present.all():
+        return data
+    moments = calendars.milliseconds(times)
+    columns, rows = np.nonzero(present.T)
+    same_site = np.diff(columns) == 0
+    if not same_site.any():
+        return data
+    slots = _slots(times, moments, rows, usual(np.diff(moments[rows])[same_site]))
+    clash = (np.diff(slots[rows]) == 0) & same_site
+    shared = np.unique(slots[rows])
+    if clash.any() or len(shared) == len(np.unique(rows)):
+        return data
+    values = np.full((len(shared), present.shape[1]), np.nan)
+    values[shared.searchsorted(slots[rows]), columns] = data.values.reshape(present.shape)[
+        rows, columns
+    ]
+    joined = calendars.dates_at(shared, times)
+    _announce(data, rows, columns, slots)
+    kept = data.isel(time=slice(len(shared))).assign_coords(time=joined)
+    return kept.copy(data=values.reshape(kept.shape))
+
+
+def _slots(times: np.ndarray, moments: np.ndarray, rows: np.ndarray, step: float) -> np.ndarray:
+    """Give the month, the day or the nearest whole step that each time stands for."""
+    if _MONTH <= step <= 31 * DAY:
+        return calendars.month_starts(calendars.months(times), times)
+    if step >= 0.9 * DAY:
+        return moments // DAY * DAY
+    length = int(step)
+    phases = np.unique(moments[rows] % length)
+    # Cut where no site is read, so that readings at :50 and :05 fall together.
+    cut = phases[np.argmax(np.diff(phases, prepend=phases[-1] - length))]
+    return (
+        (moments - cut) // length * length
+        + cut
+        + (int(usual(moments[rows] % length)) - cut) % length
+    )
+
+
+def _announce(data: xr.DataArray, rows: np.ndarray, columns: np.ndarray, slots: np.ndarray) -> None:
+    distinct, counts = np.unique(slots[np.unique(rows)], return_counts=True)
+    example = np.flatnonzero(slots[rows] == distinct[counts.argmax()])
+    example = example[np.unique(rows[example], return_index=True)[1]]
+    times, ids = data["time"].values, np.repeat(data["site"].values, data.sizes.get("variable", 1))
+    read = [f"{ids[columns[k]]} at {label(times[rows[k]])}" for k in example]
+    shared = calendars.dates_at(distinct[[counts.argmax()]], times)[0]
+    warn(
+        f"the sites are read at different times, such as {listing(read, 3)}. These were taken as "
+        f"one time, {label(shared)}, and so on throughout; if their periods differ too much for "
+        "that, shift or leave out those sites"
+    )
