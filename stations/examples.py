@@ -23,18 +23,22 @@ _ATTRS = {
         "blocked": "vlinder05,vlinder09,vlinder10,vlinder16,vlinder22,vlinder23,vlinder28",
     }
 }
+_FAULTY = {"belgium_hourly": [f"vlinder{k:02}" for k in (5, 9, 10, 13, 16, 22, 23, 28)]}
 
 
 def load_example(
-    name: str = "belgium_hourly", variable: str | Sequence[str] = "precipitation"
+    name: str = "belgium_hourly",
+    variable: str | Sequence[str] = "precipitation",
+    *,
+    drop_faulty: bool = False,
 ) -> xr.DataArray:
     """Load observations that come with the package.
 
     `belgium_hourly` has 28 stations of Ghent University's VLINDER network, hourly from 1 to 15
-    September 2022 (UTC), with gaps. Seven of its rain gauges were probably blocked or out of
-    order: two never record rain, and five total under 5 mm where the median gauge has 37 mm. Their
-    false zeros would read as patchy rain, so leave them out of a fit. They are listed in
-    `attrs["blocked"]`.
+    September 2022 (UTC), with gaps. Eight of its rain gauges were probably blocked or out of
+    order: two never record rain, five total under 5 mm where the median gauge has 37 mm, and
+    `vlinder13` records none after 7 September. Their false zeros would read as patchy rain, so
+    leave them out of a fit with `drop_faulty=True`.
 
     Parameters
     ----------
@@ -42,17 +46,19 @@ def load_example(
     variable : str or list of str
         `precipitation` (mm in the hour ending at `time`), `temperature` (degC), `pressure` (hPa
         at sea level) or `humidity` (%). A list gives a `variable` dimension.
+    drop_faulty : bool
+        Leave out the stations whose rain gauges are faulty, whichever variable is loaded.
 
     Returns
     -------
     DataArray
-        As from `observations`, with the attributes `units`, `credit` and `blocked`.
+        As from `observations`, with the attributes `units` and `credit`. Unless they were left
+        out, `blocked` lists the seven gauges that record next to nothing.
 
     Examples
     --------
-    >>> rain = load_example("belgium_hourly")
-    >>> rain.drop_sel(site=rain.attrs["blocked"].split(",")).shape
-    (359, 21)
+    >>> gc.load_example("belgium_hourly", drop_faulty=True).shape
+    (359, 20)
     """
     if name not in _UNITS:
         raise InputError(f"there is no example {name!r}; choose from {listing(_UNITS)}")
@@ -60,7 +66,11 @@ def load_example(
         values = _records(name, variable)
     else:
         values = {each: _records(name, each) for each in variable}
-    return observations(values, _table(name, "stations")).assign_attrs(_ATTRS[name])
+    data = observations(values, _table(name, "stations")).assign_attrs(_ATTRS[name])
+    if drop_faulty:
+        data = data.drop_sel(site=_FAULTY.get(name, []))
+        data.attrs.pop("blocked", None)
+    return data
 
 
 def _table(name: str, stem: str) -> pd.DataFrame:

@@ -151,6 +151,7 @@ def test_the_example():
     assert (rain.shape, rain.name, rain.attrs["units"]) == ((359, 28), "precipitation", "mm")
     totals = rain.sum("time").to_series()
     assert list(totals.index[totals < 5]) == rain.attrs["blocked"].split(",")
+    assert list(load_example(drop_faulty=True)["site"]) == list(totals.index[totals > 12])
     assert load_example(variable=["temperature", "pressure"]).shape == (359, 28, 2)
     for arguments in (["mars"], ["belgium_hourly", "snow"]):
         with pytest.raises(InputError, match=f"{arguments[-1]}.*choose from"):
