@@ -20,16 +20,16 @@ _NAMES = {
         *("Gaussian", "StudentT", "ChiSquare", "VTransform", "MaxNormal", "FactorCopula"),
         *("Smith", "BrownResnick", "Schlather", "ExtremalT", "TEG", "Inverted", "MaxMixture"),
     ),
-    "models.coregionalization": ("LMC",),
-    "models.correlations": (
+    "models.correlations.coregionalization": ("LMC",),
+    "models.correlations.isotropic": (
         *("Anisotropy", "Matern", "PoweredExponential", "RationalQuadratic", "Spherical"),
     ),
     "models.margins": ("BySite", "Trend"),
     "models.model": ("Model",),
-    "models.serial": ("AR1", "MA1"),
-    "models.storage": ("load", "save"),
-    "diagnostics.comparison": ("compare",),
-    "diagnostics.validation": ("cross_validate",),
+    "models.correlations.serial": ("AR1", "MA1"),
+    "models.saving.files": ("load", "save"),
+    "diagnostics.validation.comparison": ("compare",),
+    "diagnostics.validation.cross_validation": ("cross_validate",),
 }
 _MODULES = {
     "diagnostics": "diagnostics",

@@ -2,8 +2,8 @@
 
 from . import diagnostics as diagnostics, likelihoods as likelihoods
 from .diagnostics import plots as plots
-from .diagnostics.comparison import compare as compare
-from .diagnostics.validation import cross_validate as cross_validate
+from .diagnostics.validation.comparison import compare as compare
+from .diagnostics.validation.cross_validation import cross_validate as cross_validate
 from .models import margins as margins
 from .models.copulas import (
     TEG as TEG,
@@ -20,18 +20,18 @@ from .models.copulas import (
     StudentT as StudentT,
     VTransform as VTransform,
 )
-from .models.coregionalization import LMC as LMC
-from .models.correlations import (
+from .models.correlations.coregionalization import LMC as LMC
+from .models.correlations.isotropic import (
     Anisotropy as Anisotropy,
     Matern as Matern,
     PoweredExponential as PoweredExponential,
     RationalQuadratic as RationalQuadratic,
     Spherical as Spherical,
 )
+from .models.correlations.serial import AR1 as AR1, MA1 as MA1
 from .models.margins import BySite as BySite, Trend as Trend
 from .models.model import Model as Model
-from .models.serial import AR1 as AR1, MA1 as MA1
-from .models.storage import load as load, save as save
+from .models.saving.files import load as load, save as save
 from .stations.errors import GeocopulaWarning as GeocopulaWarning, InputError as InputError
 from .stations.examples import load_example as load_example
 from .stations.grids import grid as grid

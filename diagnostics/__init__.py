@@ -5,23 +5,23 @@ several variables also `variable_a` and `variable_b`, `distance`, `bearing`, `es
 where there is one, and `records`, the number of times that both have.
 """
 
-from .binning import bin_by_distance
-from .concordance import kendall_tau, spearman_rho
-from .exceedances import chi, chi_bar, cross_extremogram, extremogram
-from .exchangeability import asymmetry
-from .gev_madogram import gev_extremal_coefficient
-from .hill import eta, extreme_variogram, hill_extremogram
-from .madogram_variance import lambda_madogram_variance
-from .madograms import (
+from .estimators.binning import bin_by_distance
+from .estimators.concordance import kendall_tau, spearman_rho
+from .estimators.exceedances import chi, chi_bar, cross_extremogram, extremogram
+from .estimators.exchangeability import asymmetry
+from .estimators.gev_madogram import gev_extremal_coefficient
+from .estimators.hill import eta, extreme_variogram, hill_extremogram
+from .estimators.madogram_variance import lambda_madogram_variance
+from .estimators.madograms import (
     extremal_coefficient,
     f_lambda_madogram,
     f_madogram,
     lambda_madogram,
     pickands,
 )
-from .mixture import decision_criterion, mixture_coefficients, mixture_madogram
-from .scores import score_summary
-from .tail_correlation import delta_table, tail_weighted
+from .estimators.mixture import decision_criterion, mixture_coefficients, mixture_madogram
+from .estimators.tail_correlation import delta_table, tail_weighted
+from .validation.scores import score_summary
 
 __all__ = [
     "asymmetry",

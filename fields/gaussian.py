@@ -176,7 +176,7 @@ class FoldedField(GaussianField):
         return features[0], features[1], features[4] - features[3]
 
     def _scores(self, latent: np.ndarray) -> np.ndarray:
-        return self.fold._fold(latent[0])
+        return self.fold.fold(latent[0])
 
 
 def _score_of_power(z: Expr, exponent: Expr) -> Expr:

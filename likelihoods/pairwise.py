@@ -18,7 +18,7 @@ from .kernel_op import Tensor
 from .simd.expression import Expr
 from .simd.ops import differentiable_values, map_vectors, sum_over_terms
 
-CASES = ("_pdf", "_du", "_cdf")
+CASES = ("pdf_formula", "du_formula", "cdf_formula")
 """The function that a term takes when none, one or both of its records are only upper bounds."""
 
 
@@ -112,7 +112,7 @@ class _Features:
     outline: Bivariate
 
     def __call__(self, score: Expr, *parameters: Expr) -> tuple[Expr, ...]:
-        return self.outline._with(iter(parameters))._features(score)
+        return self.outline.with_parameters(iter(parameters)).features(score)
 
 
 @dataclass(frozen=True)
@@ -123,18 +123,18 @@ class _Term:
 
     def __call__(self, *args: Expr) -> Expr:
         count = self.count
-        family = self.outline._with(iter(args[2 * count :]))
+        family = self.outline.with_parameters(iter(args[2 * count :]))
         return getattr(family, self.function)(args[:count], args[count : 2 * count]).quick_log()
 
 
 def level_features(copula: Bivariate, scores: Any, run: Any = map_vectors) -> Tensor:
     """Give a family's features (feature, level) of some scores."""
-    return run(_Features(copula._outline()), scores, *copula._parameters())
+    return run(_Features(copula.outline()), scores, *copula.parameters())
 
 
 def pairwise_loglik(copula: Bivariate, scores: Tensor, terms: Sequence[Terms]) -> Tensor:
     """Sum the copula's log terms; its parameters are scalars, or vectors with a value a link."""
-    outline, parameters = copula._outline(), copula._parameters()
+    outline, parameters = copula.outline(), copula.parameters()
     moving = differentiable_values(_Features(outline), scores, *parameters)
     features = level_features(copula, scores)
     sums = [

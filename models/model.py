@@ -10,22 +10,22 @@ import xarray as xr
 from ..stations.geometry import Frame, site_table
 from ..stations.observations import checked_observations
 from ..stations.pairs import PairRule
-from . import sampling
-from .advice import review
+from .assembly.fingerprint import stamps
+from .assembly.problem import Problem, Specification
 from .copulas import Copula
-from .draws import stamps
-from .estimation import Estimate, estimate
+from .correlations.serial import Serial
+from .inference import sampling
+from .inference.maximum_likelihood import Estimate, estimate
+from .inference.posterior import Posterior
+from .inputs.network import Network
 from .margins import Margin, Ranks
-from .network import Network
-from .observed import records_variable
-from .posterior import Posterior
-from .predictive import Predictive
+from .parameters.priors import Prior
+from .parameters.space import joined
+from .prediction.summaries import Summaries
+from .prediction.verbs import Predictive
 from .printing import describe
-from .priors import Prior
-from .problem import Problem, Specification
-from .serial import Serial
-from .space import joined
-from .summaries import Summaries
+from .records_variable import records_variable
+from .review import review
 from .work import one_blas_thread
 
 
@@ -158,3 +158,15 @@ class Model(Predictive, Summaries, pm.Model):
 
     def __repr__(self) -> str:
         return describe(self._posterior)
+
+
+def posterior_of(model: Model) -> Posterior:
+    """Give what a model computes with, which is no part of its public surface."""
+    return model._posterior
+
+
+def restored(data: xr.DataArray, spec: Specification, priors: Mapping[str, Prior]) -> Model:
+    """Build a model with the priors that it was saved with, and without warnings."""
+    model = Model.__new__(Model)
+    model._build(data, spec, priors)
+    return model

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from ..stations.timeline import label
-from .posterior import Posterior
+from .inference.posterior import Posterior
 
 
 def describe(posterior: Posterior) -> str:

@@ -42,6 +42,37 @@ def test_a_folder_imports_only_from_those_before_it(folder):
     assert [entry for entry in own if not f"{entry[1]}.".startswith(allowed)] == []
 
 
+ROOMS = [
+    "inputs",
+    "parameters",
+    "margins",
+    "correlations",
+    "copulas",
+    "assembly",
+    "inference",
+    "prediction",
+]
+"""Each imports only from those before it, and from `work`; `saving` comes after `model.py`."""
+
+
+@pytest.mark.parametrize("room", ROOMS)
+def test_a_room_imports_only_from_those_before_it(room):
+    allowed = {"work", *ROOMS[: ROOMS.index(room) + 1]}
+    own = [x for x in imports_of(f"models/{room}") if x[1].startswith("geocopula.models.")]
+    assert [entry for entry in own if entry[1].split(".")[2] not in allowed] == []
+
+
+def test_models_has_few_loose_files():
+    assert len(list((ROOT / "models").glob("*.py"))) <= 8
+
+
+def test_margins_and_plots_can_be_imported_from():
+    from geocopula.margins import Rain
+    from geocopula.plots import rain_maps
+
+    assert (Rain, rain_maps) == (gc.margins.Rain, gc.plots.rain_maps)
+
+
 @pytest.mark.parametrize("folder", ["stations", "fields"])
 def test_data_and_fields_need_no_pymc(folder):
     assert [entry for entry in imports_of(folder) if entry[1].startswith("pymc")] == []

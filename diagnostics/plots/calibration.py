@@ -5,7 +5,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from ...stations.errors import InputError
-from .. import arguments
+from ..estimators import arguments
 from . import canvas
 
 

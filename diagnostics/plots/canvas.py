@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 
 from ...stations.errors import InputError, listing
 from ...stations.geometry import Frame, site_table
-from .. import arguments
+from ..estimators import arguments
 
 # Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
 BLUE, VERMILION = "#0072B2", "#D55E00"

@@ -16,10 +16,10 @@ from ... import diagnostics
 from ...models.margins import Reflected
 from ...stations.errors import GeocopulaWarning, InputError, warn
 from ...stations.observations import checked_observations
-from .. import arguments
-from ..binning import KEYS, bin_by_distance, sectors
-from ..pairing import Pairing
-from ..simulated import alike
+from ..estimators import arguments
+from ..estimators.binning import KEYS, bin_by_distance, sectors
+from ..estimators.pairing import Pairing
+from ..estimators.simulated import alike
 from . import canvas
 
 _MOST_DOTS = 5000

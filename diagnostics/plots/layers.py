@@ -7,7 +7,7 @@ import xarray as xr
 
 from ...stations import timeline
 from ...stations.errors import InputError, listing
-from .. import arguments
+from ..estimators import arguments
 from . import canvas
 
 

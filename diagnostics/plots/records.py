@@ -11,9 +11,9 @@ from scipy.special import ndtri
 
 from ...stations.errors import InputError, listing
 from ...stations.observations import checked_observations
-from .. import arguments
-from ..ranks import order_codes, rank_pairs
-from ..simulated import alike
+from ..estimators import arguments
+from ..estimators.ranks import order_codes, rank_pairs
+from ..estimators.simulated import alike
 from . import canvas
 
 _MOST_DOTS = 3000

@@ -19,27 +19,27 @@ class Clayton(Bivariate):
     """
 
     theta: Any
-    _domains = {"theta": POSITIVE}
+    domains = {"theta": POSITIVE}
 
-    def _features(self, z: Expr) -> Features:
+    def features(self, z: Expr) -> Features:
         return (-self.theta * normal.log_cdf(z),)
 
     def _log_sum(self, a: Features, b: Features) -> Expr:
         larger, smaller = where(a[0] < b[0], b[0], a[0]), where(a[0] < b[0], a[0], b[0])
         return larger + log1p(-exp(smaller - larger) * expm1(-smaller))
 
-    def _cdf(self, a: Features, b: Features) -> Scaled:
+    def cdf_formula(self, a: Features, b: Features) -> Scaled:
         return Scaled.exp(-self._log_sum(a, b) / self.theta)
 
-    def _du(self, a: Features, b: Features) -> Scaled:
+    def du_formula(self, a: Features, b: Features) -> Scaled:
         return Scaled.exp((1 + 1 / self.theta) * (a[0] - self._log_sum(a, b)))
 
-    def _pdf(self, a: Features, b: Features) -> Scaled:
+    def pdf_formula(self, a: Features, b: Features) -> Scaled:
         log_sum = self._log_sum(a, b)
         return Scaled(1 + self.theta, (1 + 1 / self.theta) * (a[0] + b[0] - log_sum) - log_sum)
 
-    def _tails(self) -> tuple[Any, Any, Any]:
+    def tails(self) -> tuple[Any, Any, Any]:
         return 2 ** (-1 / self.theta), 0, 0.5
 
-    def _kendall_tau(self) -> Any:
+    def exact_tau(self) -> Any:
         return self.theta / (self.theta + 2)

@@ -59,91 +59,91 @@ class Bivariate(ABC):
     the unit square are read as 1e-150 from them, and a NaN in u or v gives NaN.
     """
 
-    _domains: ClassVar[dict[str, Domain]] = {}
+    domains: ClassVar[dict[str, Domain]] = {}
 
     def __post_init__(self) -> None:
-        for name, domain in self._domains.items():
+        for name, domain in self.domains.items():
             value = getattr(self, name)
             if value is not None and not isinstance(value, Variable | Expr):
                 domain.check(value, f"{name} of {type(self).__name__}")
 
     def logcdf(self, u: Any, v: Any) -> Tensor:
         """Give log C(u, v)."""
-        return self._tensor("_cdf", *_uniforms(u=u, v=v))
+        return self.tensor("cdf_formula", *_uniforms(u=u, v=v))
 
     def log_du(self, u: Any, v: Any) -> Tensor:
         """Give log dC/du, the log of Pr(V <= v | U = u)."""
-        return self._tensor("_du", *_uniforms(u=u, v=v))
+        return self.tensor("du_formula", *_uniforms(u=u, v=v))
 
     def log_dv(self, u: Any, v: Any) -> Tensor:
         """Give log dC/dv, the log of Pr(U <= u | V = v)."""
-        return self._swapped()._tensor("_du", *_uniforms(v=v, u=u))
+        return self.swapped().tensor("du_formula", *_uniforms(v=v, u=u))
 
     def logpdf(self, u: Any, v: Any) -> Tensor:
         """Give the log density."""
-        return self._tensor("_pdf", *_uniforms(u=u, v=v))
+        return self.tensor("pdf_formula", *_uniforms(u=u, v=v))
 
-    def _features(self, z: Expr) -> Features:
+    def features(self, z: Expr) -> Features:
         """Prepare a record from its normal score, using no parameter that depends on distance."""
         return (z,)
 
     @abstractmethod
-    def _cdf(self, a: Features, b: Features) -> Scaled: ...
+    def cdf_formula(self, a: Features, b: Features) -> Scaled: ...
 
     @abstractmethod
-    def _du(self, a: Features, b: Features) -> Scaled: ...
+    def du_formula(self, a: Features, b: Features) -> Scaled: ...
 
     @abstractmethod
-    def _pdf(self, a: Features, b: Features) -> Scaled: ...
+    def pdf_formula(self, a: Features, b: Features) -> Scaled: ...
 
-    def _tails(self) -> tuple[Any, Any, Any]:
+    def tails(self) -> tuple[Any, Any, Any]:
         """Give the lower and upper tail coefficients and the upper tail's eta, as arrays."""
         raise NotImplementedError
 
-    def _kendall_tau(self) -> Any:
+    def exact_tau(self) -> Any:
         """Give Kendall's tau where it has a closed form."""
         return None
 
-    def _swapped(self) -> Self:
+    def swapped(self) -> Self:
         """Give the copula of (V, U)."""
         return self
 
-    def _parts(self) -> dict[str, Any]:
+    def parts(self) -> dict[str, Any]:
         named = {field.name: getattr(self, field.name) for field in fields(self)}
         return {name: value for name, value in named.items() if value is not None}
 
-    def _parameters(self) -> list[Any]:
+    def parameters(self) -> list[Any]:
         """List the parameters, those of nested copulas included."""
         found: list[Any] = []
-        for name, value in self._parts().items():
-            found += [value] if name in self._domains else value._parameters()
+        for name, value in self.parts().items():
+            found += [value] if name in self.domains else value.parameters()
         return found
 
-    def _with(self, parameters: Iterator[Any]) -> Self:
-        """Put other values, unchecked, in the places of `_parameters`."""
+    def with_parameters(self, parameters: Iterator[Any]) -> Self:
+        """Put other values, unchecked, in the places of `parameters`."""
         other = copy.copy(self)
-        for name, value in self._parts().items():
-            new = next(parameters) if name in self._domains else value._with(parameters)
+        for name, value in self.parts().items():
+            new = next(parameters) if name in self.domains else value.with_parameters(parameters)
             object.__setattr__(other, name, new)
         return other
 
-    def _outline(self) -> Self:
+    def outline(self) -> Self:
         """Give the family without its values, to key compiled formulas by."""
-        return self._with(iter(range(len(self._parameters()))))
+        return self.with_parameters(iter(range(len(self.parameters()))))
 
     def _valid(self) -> Expr:
         checks = [
-            self._domains[name].holds(value) if name in self._domains else value._valid()
-            for name, value in self._parts().items()
+            self.domains[name].holds(value) if name in self.domains else value._valid()
+            for name, value in self.parts().items()
         ]
         return reduce(Expr.__and__, checks)
 
-    def _tensor(self, function: str, u: Any, v: Any) -> Tensor:
-        return apply(_OfUniforms(self._outline(), function), u, v, *self._parameters())
+    def tensor(self, function: str, u: Any, v: Any) -> Tensor:
+        return apply(_OfUniforms(self.outline(), function), u, v, *self.parameters())
 
-    def _of_scores(self, function: str, first: Any, second: Any) -> Any:
-        """Give the log of "_cdf", "_du" or "_pdf" at normal scores, as arrays or as tensors."""
-        return apply(_OfScores(self._outline(), function), first, second, *self._parameters())
+    def of_scores(self, function: str, first: Any, second: Any) -> Any:
+        """Give the log of a formula, named like "pdf_formula", at scores (arrays or tensors)."""
+        return apply(_OfScores(self.outline(), function), first, second, *self.parameters())
 
 
 def _uniforms(**named: Any) -> Iterator[Tensor]:
@@ -162,8 +162,8 @@ class _OfScores:
     function: str
 
     def __call__(self, first: Expr, second: Expr, *parameters: Expr) -> Expr:
-        family = self.outline._with(iter(parameters))
-        features = family._features(first), family._swapped()._features(second)
+        family = self.outline.with_parameters(iter(parameters))
+        features = family.features(first), family.swapped().features(second)
         return getattr(family, self.function)(*features).log()
 
 
@@ -171,7 +171,7 @@ class _OfScores:
 class _OfUniforms(_OfScores):
     def __call__(self, first: Expr, second: Expr, *parameters: Expr) -> Expr:
         value = super().__call__(_score(first), _score(second), *parameters)
-        return where(self.outline._with(iter(parameters))._valid(), value, -math.inf)
+        return where(self.outline.with_parameters(iter(parameters))._valid(), value, -math.inf)
 
 
 def _score(u: Expr) -> Expr:

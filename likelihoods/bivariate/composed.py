@@ -32,32 +32,32 @@ class Inverted(Bivariate):
     def __post_init__(self) -> None:
         _require_max_stable(self.base, "the base of Inverted")
 
-    def _features(self, z: Expr) -> Features:
-        return (*self.base._features(-z), normal.cdf(z).plain())
+    def features(self, z: Expr) -> Features:
+        return (*self.base.features(-z), normal.cdf(z).plain())
 
-    def _cdf(self, a: Features, b: Features) -> Scaled:
+    def cdf_formula(self, a: Features, b: Features) -> Scaled:
         # uv + (1 - u)(1 - v)(e^shortfall - 1) has no cancellation, unlike u + v - 1 + C.
-        shortfall = self.base._shortfall(a, b)
+        shortfall = self.base.shortfall(a, b)
         u, v = a[2], b[2]
         total = Scaled.exp(log(u) + log(v))
         total += Scaled(shortfall * exprel(-shortfall), shortfall - a[0] - b[0])
         return total.known_as(u * v + (1 - u) * (1 - v) * expm1(shortfall))
 
-    def _du(self, a: Features, b: Features) -> Scaled:
-        p, q = self.base._slopes(a, b)
+    def du_formula(self, a: Features, b: Features) -> Scaled:
+        p, q = self.base.slopes(a, b)
         gap = q.first * b[0] - p.rest * a[0]  # l - x, which is never negative
         gap = Scaled(abs(gap.mantissa), gap.exponent).known_as(abs(gap.plain()))
         return p.rest + p.first * gap.one_minus_exp()
 
-    def _pdf(self, a: Features, b: Features) -> Scaled:
-        return self.base._pdf(a, b)
+    def pdf_formula(self, a: Features, b: Features) -> Scaled:
+        return self.base.pdf_formula(a, b)
 
-    def _tails(self) -> tuple[Any, Any, Any]:
-        lower = self.base._tails()[1]
+    def tails(self) -> tuple[Any, Any, Any]:
+        lower = self.base.tails()[1]
         return lower, 0, 1 / (2 - lower)
 
-    def _kendall_tau(self) -> Any:
-        return self.base._kendall_tau()
+    def exact_tau(self) -> Any:
+        return self.base.exact_tau()
 
 
 @dataclass(frozen=True)
@@ -74,47 +74,47 @@ class MaxMixture(Bivariate):
     dependent: MaxStable
     independent: Bivariate
     mixing: Any
-    _domains = {"mixing": SHARE}
+    domains = {"mixing": SHARE}
 
     def __post_init__(self) -> None:
         super().__post_init__()
         _require_max_stable(self.dependent, "the dependent part of MaxMixture")
-        if self.independent._swapped() is not self.independent:
+        if self.independent.swapped() is not self.independent:
             raise InputError("the independent part of MaxMixture must be exchangeable")
 
-    def _features(self, z: Expr) -> Features:
-        own = self.dependent._features(z)
+    def features(self, z: Expr) -> Features:
+        own = self.dependent.features(z)
         # The offset keeps u^(1 - a) below 1 at a = 1, and is far below rounding elsewhere.
         log_level = -(1 - self.mixing + 1e-40) * own[0]
-        return (*own, exp(log_level), *self.independent._features(normal.score(log_level)))
+        return (*own, exp(log_level), *self.independent.features(normal.score(log_level)))
 
     def _first_cdf(self, a: Features, b: Features) -> Scaled:
-        return Scaled.exp(self.mixing * self.dependent._cdf(a, b).log())
+        return Scaled.exp(self.mixing * self.dependent.cdf_formula(a, b).log())
 
     def _second_weight(self, a: Features) -> Scaled:
         return Scaled(1 - self.mixing, (self.mixing - 1) * a[0]).known_as((1 - self.mixing) * a[2])
 
-    def _cdf(self, a: Features, b: Features) -> Scaled:
-        return self._first_cdf(a, b) * self.independent._cdf(a[3:], b[3:])
+    def cdf_formula(self, a: Features, b: Features) -> Scaled:
+        return self._first_cdf(a, b) * self.independent.cdf_formula(a[3:], b[3:])
 
-    def _du(self, a: Features, b: Features) -> Scaled:
-        first = self.dependent._slope(a, b).first * self.mixing
-        total = first * self.independent._cdf(a[3:], b[3:])
-        total += self._second_weight(a) * self.independent._du(a[3:], b[3:])
+    def du_formula(self, a: Features, b: Features) -> Scaled:
+        first = self.dependent.slope(a, b).first * self.mixing
+        total = first * self.independent.cdf_formula(a[3:], b[3:])
+        total += self._second_weight(a) * self.independent.du_formula(a[3:], b[3:])
         return total * self._first_cdf(a, b) * Scaled.exp(a[0])
 
-    def _pdf(self, a: Features, b: Features) -> Scaled:
-        p, q = self.dependent._slopes(a, b)
+    def pdf_formula(self, a: Features, b: Features) -> Scaled:
+        p, q = self.dependent.slopes(a, b)
         second, c, d = self.independent, a[3:], b[3:]
         at_a, at_b = self._second_weight(a), self._second_weight(b)
-        total = (p.first * q.first * self.mixing + p.mixed) * second._cdf(c, d)
-        total += p.first * at_b * second._du(d, c) + q.first * at_a * second._du(c, d)
-        total = total * self.mixing + at_a * at_b * second._pdf(c, d)
+        total = (p.first * q.first * self.mixing + p.mixed) * second.cdf_formula(c, d)
+        total += p.first * at_b * second.du_formula(d, c) + q.first * at_a * second.du_formula(c, d)
+        total = total * self.mixing + at_a * at_b * second.pdf_formula(c, d)
         return total * self._first_cdf(a, b) * Scaled.exp(a[0] + b[0])
 
-    def _tails(self) -> tuple[Any, Any, Any]:
-        _, upper, eta = self.dependent._tails()
-        lower, second_upper, second_eta = self.independent._tails()
+    def tails(self) -> tuple[Any, Any, Any]:
+        _, upper, eta = self.dependent.tails()
+        lower, second_upper, second_eta = self.independent.tails()
         return (
             np.where(self.mixing > 0, 0, lower),
             self.mixing * upper + (1 - self.mixing) * second_upper,

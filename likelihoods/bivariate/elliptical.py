@@ -24,23 +24,23 @@ class Gaussian(Bivariate):
     """
 
     rho: Any
-    _domains = {"rho": CORRELATION}
+    domains = {"rho": CORRELATION}
 
-    def _cdf(self, a: Features, b: Features) -> Scaled:
+    def cdf_formula(self, a: Features, b: Features) -> Scaled:
         return normal.box(Interval.below(a[0]), Interval.below(b[0]), self.rho)
 
-    def _du(self, a: Features, b: Features) -> Scaled:
+    def du_formula(self, a: Features, b: Features) -> Scaled:
         return Interval.below(b[0]).given(a[0], self.rho).mass()
 
-    def _pdf(self, a: Features, b: Features) -> Scaled:
+    def pdf_formula(self, a: Features, b: Features) -> Scaled:
         log_scale = -log((1 - self.rho) * (1 + self.rho)) / 2
         residual = (b[0] - self.rho * a[0]) / normal.spread(self.rho)
         return Scaled.exp(log_scale + (b[0] * b[0] - residual * residual) / 2)
 
-    def _tails(self) -> tuple[Any, Any, Any]:
+    def tails(self) -> tuple[Any, Any, Any]:
         return 0, 0, (1 + self.rho) / 2
 
-    def _kendall_tau(self) -> Any:
+    def exact_tau(self) -> Any:
         return 2 / np.pi * np.arcsin(self.rho)
 
 
@@ -56,27 +56,27 @@ class Student(Bivariate):
 
     rho: Any
     df: Any
-    _domains = {"rho": CORRELATION, "df": POSITIVE}
+    domains = {"rho": CORRELATION, "df": POSITIVE}
 
-    def _features(self, z: Expr) -> Features:
+    def features(self, z: Expr) -> Features:
         value = student.quantile(z, self.df)
         return value, student.pdf(value, self.df).log()
 
-    def _cdf(self, a: Features, b: Features) -> Scaled:
+    def cdf_formula(self, a: Features, b: Features) -> Scaled:
         return student.orthant(a[0], b[0], self.rho, self.df)
 
-    def _du(self, a: Features, b: Features) -> Scaled:
+    def du_formula(self, a: Features, b: Features) -> Scaled:
         return student.cdf_and_sf(student.given(b[0], a[0], self.rho, self.df), self.df + 1)[0]
 
-    def _pdf(self, a: Features, b: Features) -> Scaled:
+    def pdf_formula(self, a: Features, b: Features) -> Scaled:
         return student.pair_pdf(a[0], b[0], self.rho, self.df) * Scaled.exp(-a[1] - b[1])
 
-    def _tails(self) -> tuple[Any, Any, Any]:
+    def tails(self) -> tuple[Any, Any, Any]:
         tail = 2 * stdtr(self.df + 1, -np.sqrt((self.df + 1) * (1 - self.rho) / (1 + self.rho)))
         return tail, tail, 1
 
-    def _kendall_tau(self) -> Any:
-        return Gaussian(self.rho)._kendall_tau()
+    def exact_tau(self) -> Any:
+        return Gaussian(self.rho).exact_tau()
 
 
 @dataclass(frozen=True)
@@ -91,26 +91,26 @@ class MaxNormal(Bivariate):
 
     rho: Any
     copies: Any
-    _domains = {"rho": CORRELATION, "copies": Domain(1, math.inf, "[)")}
+    domains = {"rho": CORRELATION, "copies": Domain(1, math.inf, "[)")}
 
-    def _features(self, z: Expr) -> Features:
+    def features(self, z: Expr) -> Features:
         log_root = normal.log_cdf(z) / self.copies
         return normal.score(log_root), log_root * (1 - self.copies)
 
     def _power(self, a: Features, b: Features, less: int) -> Scaled:
-        return Scaled.exp((self.copies - less) * Gaussian(self.rho)._cdf(a, b).log())
+        return Scaled.exp((self.copies - less) * Gaussian(self.rho).cdf_formula(a, b).log())
 
-    def _cdf(self, a: Features, b: Features) -> Scaled:
+    def cdf_formula(self, a: Features, b: Features) -> Scaled:
         return self._power(a, b, 0)
 
-    def _du(self, a: Features, b: Features) -> Scaled:
-        return self._power(a, b, 1) * Gaussian(self.rho)._du(a, b) * Scaled.exp(a[1])
+    def du_formula(self, a: Features, b: Features) -> Scaled:
+        return self._power(a, b, 1) * Gaussian(self.rho).du_formula(a, b) * Scaled.exp(a[1])
 
-    def _pdf(self, a: Features, b: Features) -> Scaled:
+    def pdf_formula(self, a: Features, b: Features) -> Scaled:
         one = Gaussian(self.rho)
-        apart = one._du(a, b) * one._du(b, a) * (self.copies - 1)
-        together = one._cdf(a, b) * one._pdf(a, b)
+        apart = one.du_formula(a, b) * one.du_formula(b, a) * (self.copies - 1)
+        together = one.cdf_formula(a, b) * one.pdf_formula(a, b)
         return (apart + together) * self._power(a, b, 2) * Scaled(1 / self.copies, a[1] + b[1])
 
-    def _tails(self) -> tuple[Any, Any, Any]:
+    def tails(self) -> tuple[Any, Any, Any]:
         return 0, 0, (1 + np.where(self.copies > 1, np.maximum(self.rho, 0), self.rho)) / 2

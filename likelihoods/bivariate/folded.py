@@ -37,7 +37,7 @@ class _Fold:
     outline: "Folded"
 
     def __call__(self, latent: Expr, *parameters: Expr) -> Expr:
-        return _score(self.outline._with(iter(parameters))._level_set(latent))
+        return _score(self.outline.with_parameters(iter(parameters))._level_set(latent))
 
 
 def _branches(record: Features) -> list[tuple[Expr, Scaled]]:
@@ -51,27 +51,27 @@ class Folded(Bivariate):
     rho: Any
 
     @abstractmethod
-    def _features(self, z: Expr) -> Features: ...
+    def features(self, z: Expr) -> Features: ...
 
     @abstractmethod
     def _level_set(self, latent: Expr) -> Interval:
         """Give the interval on which f is below its value at `latent`."""
 
-    def _fold(self, latent: np.ndarray) -> np.ndarray:
+    def fold(self, latent: np.ndarray) -> np.ndarray:
         """Give the normal score of f(latent)."""
-        return apply(_Fold(self._outline()), latent, *self._parameters())
+        return apply(_Fold(self.outline()), latent, *self.parameters())
 
-    def _cdf(self, a: Features, b: Features) -> Scaled:
+    def cdf_formula(self, a: Features, b: Features) -> Scaled:
         return normal.box(Interval(*a[:3]), Interval(*b[:3]), self.rho)
 
-    def _du(self, a: Features, b: Features) -> Scaled:
+    def du_formula(self, a: Features, b: Features) -> Scaled:
         low, high = (
             Interval(*b[:3]).given(x, self.rho).mass() * normal.pdf(x) * weight
             for x, weight in _branches(a)
         )
         return low + high
 
-    def _pdf(self, a: Features, b: Features) -> Scaled:
+    def pdf_formula(self, a: Features, b: Features) -> Scaled:
         terms = [
             Scaled.exp(normal.pair_pdf(x, y, self.rho).exponent) * first * second
             for x, first in _branches(a)
@@ -80,7 +80,7 @@ class Folded(Bivariate):
         height = 1 / normal.spread(self.rho) / (2 * math.pi)
         return ((terms[0] + terms[1]) + (terms[2] + terms[3])) * height
 
-    def _tails(self) -> tuple[Any, Any, Any]:
+    def tails(self) -> tuple[Any, Any, Any]:
         return 0, 0, (1 + np.abs(self.rho)) / 2
 
 
@@ -98,9 +98,9 @@ class ChiSquare(Folded):
 
     noncentrality: Any
     noncentrality_v: Any = None
-    _domains = {"rho": CORRELATION, "noncentrality": NON_NEGATIVE, "noncentrality_v": NON_NEGATIVE}
+    domains = {"rho": CORRELATION, "noncentrality": NON_NEGATIVE, "noncentrality_v": NON_NEGATIVE}
 
-    def _features(self, z: Expr) -> Features:
+    def features(self, z: Expr) -> Features:
         a = self.noncentrality
 
         def interval(radius: Expr) -> Interval:
@@ -118,15 +118,15 @@ class ChiSquare(Folded):
         radius = abs(latent + self.noncentrality)
         return Interval(-radius - self.noncentrality, radius - self.noncentrality, radius)
 
-    def _swapped(self) -> Self:
+    def swapped(self) -> Self:
         if self.noncentrality_v is None:
             return self
         return replace(self, noncentrality=self.noncentrality_v, noncentrality_v=self.noncentrality)
 
-    def _kendall_tau(self) -> Any:
-        x, y = (np.sqrt(2) * side.noncentrality for side in (self, self._swapped()))
-        both = np.exp(Gaussian(self.rho)._of_scores("_cdf", x, y))
-        return Gaussian(self.rho)._kendall_tau() * (4 * both - 2 * ndtr(x) - 2 * ndtr(y) + 1)
+    def exact_tau(self) -> Any:
+        x, y = (np.sqrt(2) * side.noncentrality for side in (self, self.swapped()))
+        both = np.exp(Gaussian(self.rho).of_scores("cdf_formula", x, y))
+        return Gaussian(self.rho).exact_tau() * (4 * both - 2 * ndtr(x) - 2 * ndtr(y) + 1)
 
 
 @dataclass(frozen=True)
@@ -140,9 +140,9 @@ class VTransform(Folded):
     """
 
     power: Any
-    _domains = {"rho": CORRELATION, "power": POSITIVE}
+    domains = {"rho": CORRELATION, "power": POSITIVE}
 
-    def _features(self, z: Expr) -> Features:
+    def features(self, z: Expr) -> Features:
         # The unknown is the end that moves the probability most; the other is a power of it.
         steep = self.power >= 1
         exponent = where(steep, self.power, 1 / self.power)

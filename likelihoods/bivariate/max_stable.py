@@ -30,38 +30,38 @@ class MaxStable(Bivariate):
     """An exchangeable max-stable copula. A record's features are x and log x."""
 
     @abstractmethod
-    def _slope(self, a: Features, b: Features) -> Slope: ...
+    def slope(self, a: Features, b: Features) -> Slope: ...
 
-    def _slopes(self, a: Features, b: Features) -> tuple[Slope, Slope]:
+    def slopes(self, a: Features, b: Features) -> tuple[Slope, Slope]:
         """Give the derivatives by x and by y."""
-        return self._slope(a, b), self._slope(b, a)
+        return self.slope(a, b), self.slope(b, a)
 
-    def _features(self, z: Expr) -> Features:
+    def features(self, z: Expr) -> Features:
         x = -normal.log_cdf(z)
         return x, log(x)
 
-    def _shortfall(self, a: Features, b: Features) -> Expr:
+    def shortfall(self, a: Features, b: Features) -> Expr:
         """Give x + y - l, which is 0 under independence."""
-        p, q = self._slopes(a, b)
+        p, q = self.slopes(a, b)
         return a[0] * p.rest.plain() + b[0] * q.rest.plain()
 
-    def _cdf(self, a: Features, b: Features) -> Scaled:
-        return Scaled.exp(self._shortfall(a, b) - a[0] - b[0])
+    def cdf_formula(self, a: Features, b: Features) -> Scaled:
+        return Scaled.exp(self.shortfall(a, b) - a[0] - b[0])
 
-    def _du(self, a: Features, b: Features) -> Scaled:
-        return self._slope(a, b).first * Scaled.exp(self._shortfall(a, b) - b[0])
+    def du_formula(self, a: Features, b: Features) -> Scaled:
+        return self.slope(a, b).first * Scaled.exp(self.shortfall(a, b) - b[0])
 
-    def _pdf(self, a: Features, b: Features) -> Scaled:
-        p, q = self._slopes(a, b)
-        return (p.first * q.first + p.mixed) * Scaled.exp(self._shortfall(a, b))
+    def pdf_formula(self, a: Features, b: Features) -> Scaled:
+        p, q = self.slopes(a, b)
+        return (p.first * q.first + p.mixed) * Scaled.exp(self.shortfall(a, b))
 
-    def _pickands(self, weight: Any) -> Any:
+    def pickands(self, weight: Any) -> Any:
         """Give A(weight) = l(1 - weight, weight), as an array."""
         scores = (ndtri_exp(-np.maximum(x, 1e-100)) for x in (1 - weight, weight))
-        return -self._of_scores("_cdf", *scores)
+        return -self.of_scores("cdf_formula", *scores)
 
-    def _tails(self) -> tuple[Any, Any, Any]:
-        upper = 2 - 2 * self._pickands(0.5)
+    def tails(self) -> tuple[Any, Any, Any]:
+        upper = 2 - 2 * self.pickands(0.5)
         upper = np.where(upper > 1e-14, upper, 0)
         return 0, upper, np.where(upper > 0, 1, 0.5)
 
@@ -76,10 +76,10 @@ class HuslerReiss(MaxStable):
     """
 
     gamma: Any
-    _domains = {"gamma": POSITIVE}
+    domains = {"gamma": POSITIVE}
 
-    def _slope(self, a: Features, b: Features) -> Slope:
-        return self._slopes(a, b)[0]
+    def slope(self, a: Features, b: Features) -> Slope:
+        return self.slopes(a, b)[0]
 
     def _limits(self, a: Features, b: Features) -> tuple[Expr, Expr, Expr]:
         """Give sqrt(2 gamma), and the arguments of Phi in dl/dx and in dl/dy."""
@@ -91,22 +91,22 @@ class HuslerReiss(MaxStable):
             with_partials(v, (gaps[1], 1 / width), (width, w / width)),
         )
 
-    def _shortfall(self, a: Features, b: Features) -> Expr:
+    def shortfall(self, a: Features, b: Features) -> Expr:
         # Most terms of its derivatives cancel, since x phi(w) = y phi(v).
-        (width, w, _), (p, q) = self._limits(a, b), self._slopes(a, b)
+        (width, w, _), (p, q) = self._limits(a, b), self.slopes(a, b)
         by_width = -a[0] * normal.pdf(w).value()
         partials = (a[0], p.rest.plain()), (b[0], q.rest.plain()), (width, by_width)
-        return with_partials(super()._shortfall(a, b), *partials)
+        return with_partials(super().shortfall(a, b), *partials)
 
-    def _slopes(self, a: Features, b: Features) -> tuple[Slope, Slope]:
+    def slopes(self, a: Features, b: Features) -> tuple[Slope, Slope]:
         width, w, v = self._limits(a, b)
         common = normal.pdf(w).value() / b[0]  # It equals phi(v) / x, which spares an exp.
         mixed = (normal.pdf(w) * Scaled(1 / width, -b[1])).known_as(common / width)
         at_w, at_v = normal.cdf_and_sf(w), normal.cdf_and_sf(v, common * a[0])
         return Slope(*at_w, mixed), Slope(*at_v, mixed)
 
-    def _tails(self) -> tuple[Any, Any, Any]:
-        return 0, super()._tails()[1], 1
+    def tails(self) -> tuple[Any, Any, Any]:
+        return 0, super().tails()[1], 1
 
 
 @dataclass(frozen=True)
@@ -119,9 +119,9 @@ class Gumbel(MaxStable):
     """
 
     theta: Any
-    _domains = {"theta": Domain(1, math.inf, "[)")}
+    domains = {"theta": Domain(1, math.inf, "[)")}
 
-    def _slope(self, a: Features, b: Features) -> Slope:
+    def slope(self, a: Features, b: Features) -> Slope:
         odds, rate = self.theta * (b[1] - a[1]), 1 - 1 / self.theta
         own, other = softplus(odds), softplus(-odds)
         tiny = Scaled(logrel(exp(-abs(odds))), odds)  # softplus(odds), without underflow
@@ -129,7 +129,7 @@ class Gumbel(MaxStable):
         mixed = Scaled(self.theta - 1, -rate * (own + other) - a[1] - own / self.theta)
         return Slope(Scaled.exp(-rate * own), rest, mixed)
 
-    def _kendall_tau(self) -> Any:
+    def exact_tau(self) -> Any:
         return 1 - 1 / self.theta
 
 
@@ -143,13 +143,13 @@ class Schlather(MaxStable):
     """
 
     rho: Any
-    _domains = {"rho": CORRELATION}
+    domains = {"rho": CORRELATION}
 
     def _root(self, x: Expr, y: Expr) -> Expr:
         """Give 2 l - x - y."""
         return sqrt((x - y) * (x - y) + 2 * (1 - self.rho) * (x * y))
 
-    def _slope(self, a: Features, b: Features) -> Slope:
+    def slope(self, a: Features, b: Features) -> Slope:
         x, y = a[0], b[0]
         root = self._root(x, y)
         half_spread = (1 - self.rho) * (1 + self.rho) / 2
@@ -159,7 +159,7 @@ class Schlather(MaxStable):
         mixed = half_spread * (x / root) * (y / root) / root
         return Slope(Scaled(first), Scaled(rest), Scaled(mixed))
 
-    def _pdf(self, a: Features, b: Features) -> Scaled:
+    def pdf_formula(self, a: Features, b: Features) -> Scaled:
         # Multiplied out, the general formula has only positive terms, and a third of the work.
         x, y, rho = a[0], b[0], with_partials(self.rho)
         root = Schlather(rho)._root(x, y)
@@ -185,10 +185,10 @@ class TEG(MaxStable):
 
     rho: Any
     overlap: Any
-    _domains = {"rho": CORRELATION, "overlap": SHARE}
+    domains = {"rho": CORRELATION, "overlap": SHARE}
 
-    def _slope(self, a: Features, b: Features) -> Slope:
-        first, rest, mixed = (part * self.overlap for part in Schlather(self.rho)._slope(a, b))
+    def slope(self, a: Features, b: Features) -> Slope:
+        first, rest, mixed = (part * self.overlap for part in Schlather(self.rho).slope(a, b))
         return Slope(first + (1 - self.overlap), rest, mixed)
 
 
@@ -204,13 +204,13 @@ class ExtremalT(MaxStable):
 
     rho: Any
     df: Any
-    _domains = {"rho": CORRELATION, "df": POSITIVE}
+    domains = {"rho": CORRELATION, "df": POSITIVE}
 
-    def _slope(self, a: Features, b: Features) -> Slope:
+    def slope(self, a: Features, b: Features) -> Slope:
         scale, log_ratio = sqrt(self.df + 1) / normal.spread(self.rho), (a[1] - b[1]) / self.df
         w = scale * (exp(log_ratio) - self.rho)
         mixed = student.pdf(w, self.df + 1) * Scaled(scale / self.df, log_ratio - b[1])
         return Slope(*student.cdf_and_sf(w, self.df + 1), mixed)
 
-    def _tails(self) -> tuple[Any, Any, Any]:
-        return 0, super()._tails()[1], 1
+    def tails(self) -> tuple[Any, Any, Any]:
+        return 0, super().tails()[1], 1

@@ -30,17 +30,17 @@ _FIRST, _SECOND, _AREA = _mesh()
 
 def _on_mesh(copula: Bivariate, first: np.ndarray, second: np.ndarray) -> np.ndarray:
     """Give dC/du as (*the parameters' shape, mesh)."""
-    parameters = np.broadcast_arrays(*copula._parameters())
-    flat = copula._with(np.reshape(p, (-1, 1)) for p in parameters)
-    return np.exp(flat._of_scores("_du", first, second)).reshape(*parameters[0].shape, -1)
+    parameters = np.broadcast_arrays(*copula.parameters())
+    flat = copula.with_parameters(np.reshape(p, (-1, 1)) for p in parameters)
+    return np.exp(flat.of_scores("du_formula", first, second)).reshape(*parameters[0].shape, -1)
 
 
 def kendall_tau(copula: Bivariate) -> Any:
     """Give Kendall's tau, in closed form or else by quadrature, to about 1e-4."""
-    exact = copula._kendall_tau()
+    exact = copula.exact_tau()
     if exact is not None:
         return exact
-    product = _on_mesh(copula, _FIRST, _SECOND) * _on_mesh(copula._swapped(), _SECOND, _FIRST)
+    product = _on_mesh(copula, _FIRST, _SECOND) * _on_mesh(copula.swapped(), _SECOND, _FIRST)
     return 1 - 4 * product @ _AREA
 
 
@@ -52,8 +52,8 @@ def spearman_rho(copula: Bivariate) -> Any:
 
 def tail_coefficients(copula: Bivariate) -> tuple[Any, Any]:
     """Give the limiting coefficients of lower and of upper tail dependence."""
-    shape = np.broadcast_shapes(*map(np.shape, copula._parameters()))
-    lower, upper, _ = copula._tails()
+    shape = np.broadcast_shapes(*map(np.shape, copula.parameters()))
+    lower, upper, _ = copula.tails()
     return lower + np.zeros(shape), upper + np.zeros(shape)
 
 
@@ -62,7 +62,8 @@ def asymmetry(copula: Bivariate) -> float:
 
     def gap(u: Any, v: Any) -> Any:
         return abs(
-            np.exp(copula._of_scores("_cdf", u, v)) - np.exp(copula._of_scores("_cdf", v, u))
+            np.exp(copula.of_scores("cdf_formula", u, v))
+            - np.exp(copula.of_scores("cdf_formula", v, u))
         )
 
     first, second = (x.ravel() for x in np.meshgrid(*[ndtri(np.linspace(0.02, 0.98, 25))] * 2))
@@ -88,7 +89,7 @@ def is_attainable(kendall: Any, noncentrality: float = 0.0) -> bool:
         raise InputError("kendall must be a symmetric matrix with ones on its diagonal")
 
     def tau_of(rho: np.ndarray) -> np.ndarray:
-        return ChiSquare(rho, noncentrality)._kendall_tau()
+        return ChiSquare(rho, noncentrality).exact_tau()
 
     edge = 1 - 1e-15
     negative = np.linspace(-0.999, 0, 1000)

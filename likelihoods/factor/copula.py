@@ -42,36 +42,36 @@ class FactorPair(Bivariate):
     rho: Any
     loadings: np.ndarray
     variables: tuple[int, int] = (0, 0)
-    _domains = {"rho": CORRELATION}
+    domains = {"rho": CORRELATION}
 
-    def _parts(self) -> dict[str, Any]:
+    def parts(self) -> dict[str, Any]:
         return {"rho": self.rho}
 
-    def _with(self, parameters: Iterator[Any]) -> Self:
+    def with_parameters(self, parameters: Iterator[Any]) -> Self:
         return replace(self, rho=next(parameters))
 
-    def _swapped(self) -> Self:
+    def swapped(self) -> Self:
         return replace(self, variables=self.variables[::-1])
 
     @property
     def _model(self) -> tuple[Any, np.ndarray, tuple[int, int]]:
         return self.rho, self.loadings, self.variables
 
-    def _tails(self) -> tuple[Any, Any, Any]:
+    def tails(self) -> tuple[Any, Any, Any]:
         lower, upper = tail_coefficient(*self._model, tail="lower"), tail_coefficient(*self._model)
         return lower, upper, eta(*self._model)
 
-    def _kendall_tau(self) -> Any:
+    def exact_tau(self) -> Any:
         return kendall(*self._model)
 
-    def _tensor(self, function: str, u: Any, v: Any) -> Tensor:
+    def tensor(self, function: str, u: Any, v: Any) -> Tensor:
         scores = []
         for level in (pt.as_tensor_variable(x, dtype="float64") for x in (u, v)):
             score = to_scores(pt.clip(level, _EDGE, 1 - 2**-53))
             scores.append(pt.where((level >= 0) & (level <= 1), score, np.nan))
-        return self._of_scores(function, *scores)
+        return self.of_scores(function, *scores)
 
-    def _of_scores(self, function: str, first: Any, second: Any) -> Any:
+    def of_scores(self, function: str, first: Any, second: Any) -> Any:
         """Treat each correlation on its own, since the kernels take one matrix at a time."""
         given = (pt.as_tensor_variable(x, dtype="float64") for x in (first, second, self.rho))
         x, y, rho = pt.broadcast_arrays(*given)
@@ -86,16 +86,16 @@ class FactorPair(Bivariate):
 
     # Unlike other families' formulas, these three take vectors of scores and give logarithms.
 
-    def _pdf(self, a: Tensor, b: Tensor) -> Tensor:
+    def pdf_formula(self, a: Tensor, b: Tensor) -> Tensor:
         columns = list(dict.fromkeys(self.variables))
         matrix = np.array([[1, self.rho], [self.rho, 1]])
         return score_logpdf(pt.stack([a, b], axis=1), matrix, self.loadings[:, columns])
 
-    def _du(self, a: Tensor, b: Tensor) -> Tensor:
+    def du_formula(self, a: Tensor, b: Tensor) -> Tensor:
         """Integrate the conditional density from `b` downhill, so that no peak is missed."""
 
         def density(scores: Tensor) -> Tensor:
-            terms = self._pdf(pt.repeat(a, scores.shape[1]), scores.ravel())
+            terms = self.pdf_formula(pt.repeat(a, scores.shape[1]), scores.ravel())
             return terms.reshape(scores.shape) - scores**2 / 2 - LOG_SQRT_TAU
 
         near = density(b[:, None] + np.array([-1e-4, 1e-4]))
@@ -104,7 +104,7 @@ class FactorPair(Bivariate):
         tail = pt.logsumexp(density(nodes) + _LOG_WIDTHS, axis=1)
         return pt.where(rising, tail, pt.log1mexp(tail))
 
-    def _cdf(self, a: Tensor, b: Tensor) -> Tensor:
+    def cdf_formula(self, a: Tensor, b: Tensor) -> Tensor:
         return _LogCdf(self)(a, b)
 
 
@@ -124,7 +124,7 @@ class _LogCdf(Op):
     def pullback(
         self, inputs: Sequence[Tensor], outputs: Sequence[Tensor], cotangents: Sequence[Tensor]
     ) -> list[Tensor]:
-        slopes = self.pair._du(*inputs), self.pair._swapped()._du(*inputs[::-1])
+        slopes = self.pair.du_formula(*inputs), self.pair.swapped().du_formula(*inputs[::-1])
         return [
             cotangents[0] * pt.exp(slope - z**2 / 2 - LOG_SQRT_TAU - outputs[0])
             for slope, z in zip(slopes, inputs, strict=True)

@@ -14,12 +14,12 @@ from ...likelihoods.kernel_op import Tensor
 from ...stations.errors import InputError, listing
 from ...stations.geometry import Frame, Lags, Points
 from ...stations.observations import checked_observations
-from ..coregionalization import LMC
-from ..correlations import Correlation, PoweredExponential
-from ..limits import check_count, check_draws
-from ..measures import PairMeasures, effective_range, lags_along, measured
+from ..correlations.coregionalization import LMC
+from ..correlations.isotropic import Correlation, PoweredExponential
+from ..inputs.limits import check_count, check_draws
+from ..inputs.targets import site_coords, target_table
 from ..parameters import Component, Context, Parameter, Values, completed, require
-from ..targets import site_coords, target_table
+from .measures import PairMeasures, effective_range, lags_along, measured
 
 
 class Replicates(NamedTuple):
@@ -37,58 +37,58 @@ class Replicates(NamedTuple):
 class Copula(Component):
     """A spatial copula. A family gives its pairs and its field; the rest follows."""
 
-    _has_pairs: ClassVar[bool] = True
-    _has_memory: ClassVar[bool] = False
-    _starts: ClassVar[int] = 1
+    has_pairs: ClassVar[bool] = True
+    has_memory: ClassVar[bool] = False
+    search_starts: ClassVar[int] = 1
     """From how many points to search for the mode."""
-    _spikes: ClassVar[bool] = False
+    can_spike: ClassVar[bool] = False
     """Whether a part can collapse onto u = v, where tied records give it an endless likelihood."""
 
-    def _pair(self, lags: Lags) -> Bivariate:
+    def pair_copula(self, lags: Lags) -> Bivariate:
         raise NotImplementedError
 
-    def _field(self, memory: Memory | None = None) -> Field:
+    def field(self, memory: Memory | None = None) -> Field:
         raise NotImplementedError
 
-    def _full_cost(self, missing: np.ndarray) -> float | None:
+    def full_cost(self, missing: np.ndarray) -> float | None:
         """Count the operations of the full likelihood; None if there is none for these gaps."""
         return None
 
-    def _full_loglik(self, matrix: Tensor, records: Replicates) -> Tensor:
+    def full_loglik(self, matrix: Tensor, records: Replicates) -> Tensor:
         raise NotImplementedError
 
-    def _latents(self, times: np.ndarray, columns: int) -> list[Parameter]:
+    def latents(self, times: np.ndarray, columns: int) -> list[Parameter]:
         """List the latent variables that the full likelihood needs sampled."""
         return []
 
-    def _sampling(self) -> dict[str, Any]:
+    def sampler_options(self) -> dict[str, Any]:
         """Give this family's own defaults for `pm.sample`."""
         return {}
 
-    def _measures(self, lags: Lags) -> PairMeasures:
-        return PairMeasures(self._pair(lags))
+    def measures(self, lags: Lags) -> PairMeasures:
+        return PairMeasures(self.pair_copula(lags))
 
-    def _variables(self) -> int:
+    def variable_count(self) -> int:
         return 1
 
-    def _resolved(self, variables: int) -> Self:
+    def resolved(self, variables: int) -> Self:
         if variables > 1:
             raise InputError(
                 f"{type(self).__name__} is for one variable; for {variables} at once, "
                 "use Gaussian, StudentT or FactorCopula with an LMC"
             )
-        return super()._resolved(variables)
+        return super().resolved(variables)
 
     def _fixed(self, variables: int, draws: int | None = None) -> Self:
         """Bind the copula to its own numbers."""
-        copula = self._resolved(variables)
-        parameters = copula._parameters(Context([str(k) for k in range(variables)]))
+        copula = self.resolved(variables)
+        parameters = copula.parameters(Context([str(k) for k in range(variables)]))
         if free := [p.name for p in parameters if p.prior is not None]:
             raise InputError(
                 f"{self!r} has free parameters ({listing(free, 9)}); give numbers for them, "
                 "or fit a Model and use its methods"
             )
-        return copula._bound(completed(parameters, {}, draws))
+        return copula.bound(completed(parameters, {}, draws))
 
     def pair(
         self, distance: Any, *, bearing: float | None = None, variables: tuple[int, int] = (0, 0)
@@ -103,8 +103,8 @@ class Copula(Component):
         variables : pair of int
             The variable at each site.
         """
-        copula = self._fixed(self._variables())
-        return copula._pair(lags_along(copula, distance, bearing, variables))
+        copula = self._fixed(self.variable_count())
+        return copula.pair_copula(lags_along(copula, distance, bearing, variables))
 
     def dependence(
         self,
@@ -116,13 +116,13 @@ class Copula(Component):
         variables: tuple[int, int] = (0, 0),
     ) -> np.ndarray:
         """Give a measure of dependence at some distances; see `Model.dependence`."""
-        copula = self._fixed(self._variables(), draws=1)
+        copula = self._fixed(self.variable_count(), draws=1)
         lags = lags_along(copula, np.ravel(distance), bearing, variables)
-        return measured(copula._measures(lags), measure, level).reshape(np.shape(distance))[()]
+        return measured(copula.measures(lags), measure, level).reshape(np.shape(distance))[()]
 
     def effective_range(self, tau: float = 0.2, *, bearing: float | None = None) -> float:
         """Give the distance at which Kendall's tau falls to `tau`; see `Model.effective_range`."""
-        copula = self._fixed(self._variables(), draws=1)
+        copula = self._fixed(self.variable_count(), draws=1)
         return float(effective_range(copula, tau, bearing, (0, 0), 1)[0])
 
     def simulate(
@@ -149,11 +149,11 @@ class Copula(Component):
             Observations, ready for a `Model` with `margins.Uniform()`.
         """
         check_count(n, "n")
-        names = list(variables or map(str, range(self._variables())))
+        names = list(variables or map(str, range(self.variable_count())))
         table = target_table(sites)
         check_draws(n * len(names), len(table), "simulate")
         points = Points.at(Frame.around(table).positions(table), len(names))
-        field = self._fixed(len(names), draws=1)._field()
+        field = self._fixed(len(names), draws=1).field()
         scores = field.simulate(points, n, np.random.default_rng(random_seed))
         values = ndtr(scores).clip(1e-300, 1 - 2**-53).reshape(n, len(names), -1).transpose(0, 2, 1)
         coords = {"time": np.arange(n), **site_coords(table), "variable": names}
@@ -165,29 +165,29 @@ class Correlated(Copula):
     """A copula built on a Gaussian field with a `correlation`."""
 
     correlation: Any
-    _multivariate: ClassVar[bool] = False
+    multivariate: ClassVar[bool] = False
 
     def __post_init__(self) -> None:
         super().__post_init__()
         name = f"correlation of {type(self).__name__}"
         require(self.correlation, Correlation | None, name, "a correlation function like Matern()")
-        if isinstance(self.correlation, LMC) and not self._multivariate:
+        if isinstance(self.correlation, LMC) and not self.multivariate:
             raise InputError(
                 f"LMC serves Gaussian, StudentT and FactorCopula, not {type(self).__name__}"
             )
 
-    def _variables(self) -> int:
-        return self.correlation._variables() if isinstance(self.correlation, LMC) else 1
+    def variable_count(self) -> int:
+        return self.correlation.variable_count() if isinstance(self.correlation, LMC) else 1
 
-    def _resolved(self, variables: int) -> Self:
-        if variables == 1 or not self._multivariate:
-            own = self._with(correlation=self.correlation or PoweredExponential())
-            return Copula._resolved(own, variables)  # type: ignore[return-value]
+    def resolved(self, variables: int) -> Self:
+        if variables == 1 or not self.multivariate:
+            own = self.replaced(correlation=self.correlation or PoweredExponential())
+            return Copula.resolved(own, variables)  # type: ignore[return-value]
         name = f"with {variables} variables, the correlation"
         require(self.correlation, LMC | None, name, "an LMC(common, own, weights)")
-        return self._with(correlation=(self.correlation or LMC())._resolved(variables))
+        return self.replaced(correlation=(self.correlation or LMC()).resolved(variables))
 
-    def _rho(self, lags: Lags) -> Any:
+    def rho(self, lags: Lags) -> Any:
         """Give the correlation of pairs. As a number it stays below 1, so that distance 0 works."""
-        rho = self.correlation._at(lags)
+        rho = self.correlation.at(lags)
         return np.minimum(rho, 1 - 1e-15) if isinstance(rho, np.ndarray | float) else rho

@@ -12,7 +12,7 @@ from ...fields.memory import Memory
 from ...likelihoods import bivariate, distance
 from ...likelihoods.bivariate.base import NON_NEGATIVE, POSITIVE, SHARE
 from ...stations.geometry import Lags
-from ..correlations import (
+from ..correlations.isotropic import (
     SMOOTHNESS_UP_TO_TWO,
     UP_TO_TWO,
     Anisotropy,
@@ -21,7 +21,7 @@ from ..correlations import (
     range_prior,
 )
 from ..parameters import Context, component, per_draw, require
-from ..priors import Prior, prior, scaled_prior
+from ..parameters.priors import Prior, prior, scaled_prior
 from .base import Copula, Correlated
 from .gaussian import Gaussian
 
@@ -47,7 +47,7 @@ class _LogGaussian(MaxStable):
         gamma = at_lags(distance.semivariogram, lags, self.anisotropy, *self._shape())
         return gamma * ~lags.same_site if np.any(lags.same_site) else gamma
 
-    def _pair(self, lags: Lags) -> bivariate.Bivariate:
+    def pair_copula(self, lags: Lags) -> bivariate.Bivariate:
         gamma = self._semivariogram(lags)
         is_number = isinstance(gamma, np.ndarray | float)
         return bivariate.HuslerReiss(np.maximum(gamma, 1e-30) if is_number else gamma)
@@ -72,16 +72,16 @@ class BrownResnick(_LogGaussian):
     nugget: Any = 0
     _: KW_ONLY
     anisotropy: Anisotropy | None = None
-    _domains = {"range": POSITIVE, "smoothness": UP_TO_TWO, "nugget": NON_NEGATIVE}
+    domains = {"range": POSITIVE, "smoothness": UP_TO_TWO, "nugget": NON_NEGATIVE}
 
-    def _default(self, name: str, context: Context) -> Prior:
+    def default_prior(self, name: str, context: Context) -> Prior:
         others = {"range": range_prior(context), "smoothness": SMOOTHNESS_UP_TO_TWO}
         return others.get(name, prior("Gamma", alpha=1.2, beta=4))
 
     def _shape(self) -> tuple[Any, Any, Any]:
         return self.range, self.nugget, self.smoothness
 
-    def _field(self, memory: Memory | None = None) -> Field:
+    def field(self, memory: Memory | None = None) -> Field:
         return extremes.BrownResnickField(self._semivariogram)
 
 
@@ -99,15 +99,15 @@ class Smith(_LogGaussian):
     range: Any = None
     _: KW_ONLY
     anisotropy: Anisotropy | None = None
-    _domains = {"range": POSITIVE}
+    domains = {"range": POSITIVE}
 
-    def _default(self, name: str, context: Context) -> Prior:
+    def default_prior(self, name: str, context: Context) -> Prior:
         return range_prior(context)
 
     def _shape(self) -> tuple[Any, Any, Any]:
         return math.sqrt(2) * self.range, 0.0, 2.0
 
-    def _field(self, memory: Memory | None = None) -> Field:
+    def field(self, memory: Memory | None = None) -> Field:
         return extremes.SmithField(self._semivariogram)
 
 
@@ -122,11 +122,11 @@ class Schlather(Correlated, MaxStable):
 
     correlation: Any = None
 
-    def _pair(self, lags: Lags) -> bivariate.Bivariate:
-        return bivariate.Schlather(self._rho(lags))
+    def pair_copula(self, lags: Lags) -> bivariate.Bivariate:
+        return bivariate.Schlather(self.rho(lags))
 
-    def _field(self, memory: Memory | None = None) -> Field:
-        return extremes.ExtremalTField(self.correlation._at, np.ones_like(self.correlation.range))
+    def field(self, memory: Memory | None = None) -> Field:
+        return extremes.ExtremalTField(self.correlation.at, np.ones_like(self.correlation.range))
 
 
 @component
@@ -142,16 +142,16 @@ class ExtremalT(Correlated, MaxStable):
 
     correlation: Any = None
     df: Any = None
-    _domains = {"df": POSITIVE}
+    domains = {"df": POSITIVE}
 
-    def _default(self, name: str, context: Context) -> Prior:
+    def default_prior(self, name: str, context: Context) -> Prior:
         return prior("LogNormal", mu=1.2, sigma=0.8)
 
-    def _pair(self, lags: Lags) -> bivariate.Bivariate:
-        return bivariate.ExtremalT(self._rho(lags), per_draw(self.df, lags.east.ndim))
+    def pair_copula(self, lags: Lags) -> bivariate.Bivariate:
+        return bivariate.ExtremalT(self.rho(lags), per_draw(self.df, lags.east.ndim))
 
-    def _field(self, memory: Memory | None = None) -> Field:
-        return extremes.ExtremalTField(self.correlation._at, self.df)
+    def field(self, memory: Memory | None = None) -> Field:
+        return extremes.ExtremalTField(self.correlation.at, self.df)
 
 
 @component
@@ -168,23 +168,23 @@ class TEG(Correlated, MaxStable):
 
     correlation: Any = None
     radius: Any = None
-    _domains = {"radius": POSITIVE}
-    _starts = 3
+    domains = {"radius": POSITIVE}
+    search_starts = 3
 
-    def _default(self, name: str, context: Context) -> Prior:
+    def default_prior(self, name: str, context: Context) -> Prior:
         return scaled_prior("LogNormal", mu=math.log(context.distance), sigma=1)
 
-    def _pair(self, lags: Lags) -> bivariate.Bivariate:
+    def pair_copula(self, lags: Lags) -> bivariate.Bivariate:
         overlap = at_lags(distance.disc_overlap, lags, self.correlation.anisotropy, self.radius)
-        return bivariate.TEG(self._rho(lags), overlap)
+        return bivariate.TEG(self.rho(lags), overlap)
 
-    def _field(self, memory: Memory | None = None) -> Field:
+    def field(self, memory: Memory | None = None) -> Field:
         shape, stretch = self.correlation.anisotropy, None
         if shape is not None:
             sine, cosine = np.sin(np.radians(shape.angle)), np.cos(np.radians(shape.angle))
             rows = [[sine, cosine], [cosine / shape.ratio, -sine / shape.ratio]]
             stretch = np.moveaxis(np.array(rows), -1, 0)
-        return extremes.TEGField(self.correlation._at, self.radius, stretch)
+        return extremes.TEGField(self.correlation.at, self.radius, stretch)
 
 
 _MAX_STABLE = "Smith, BrownResnick, Schlather, ExtremalT or TEG"
@@ -200,16 +200,16 @@ class Inverted(Copula):
     """
 
     max_stable: MaxStable
-    _starts = 2
+    search_starts = 2
 
     def __post_init__(self) -> None:
         require(self.max_stable, MaxStable, "the argument of Inverted", _MAX_STABLE)
 
-    def _pair(self, lags: Lags) -> bivariate.Bivariate:
-        return bivariate.Inverted(self.max_stable._pair(lags))  # type: ignore[arg-type]
+    def pair_copula(self, lags: Lags) -> bivariate.Bivariate:
+        return bivariate.Inverted(self.max_stable.pair_copula(lags))  # type: ignore[arg-type]
 
-    def _field(self, memory: Memory | None = None) -> Field:
-        return extremes.InvertedField(self.max_stable._field())
+    def field(self, memory: Memory | None = None) -> Field:
+        return extremes.InvertedField(self.max_stable.field())
 
 
 @component
@@ -229,10 +229,10 @@ class MaxMixture(Copula):
     dependent: MaxStable
     independent: Inverted | Gaussian
     mixing: Any = None
-    _domains = {"mixing": SHARE}
-    _prefixes = {"dependent": "dependent_", "independent": "independent_"}
-    _starts = 4
-    _spikes = True
+    domains = {"mixing": SHARE}
+    prefixes = {"dependent": "dependent_", "independent": "independent_"}
+    search_starts = 4
+    can_spike = True
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -240,13 +240,13 @@ class MaxMixture(Copula):
         wanted = "Inverted(...) or Gaussian(...)"
         require(self.independent, Inverted | Gaussian, "independent of MaxMixture", wanted)
 
-    def _default(self, name: str, context: Context) -> Prior:
+    def default_prior(self, name: str, context: Context) -> Prior:
         return prior("Beta", alpha=1, beta=1)
 
-    def _pair(self, lags: Lags) -> bivariate.Bivariate:
-        first, second = self.dependent._pair(lags), self.independent._pair(lags)
+    def pair_copula(self, lags: Lags) -> bivariate.Bivariate:
+        first, second = self.dependent.pair_copula(lags), self.independent.pair_copula(lags)
         return bivariate.MaxMixture(first, second, per_draw(self.mixing, lags.east.ndim))  # type: ignore[arg-type]
 
-    def _field(self, memory: Memory | None = None) -> Field:
-        parts = self.dependent._field(), self.independent._field()
+    def field(self, memory: Memory | None = None) -> Field:
+        parts = self.dependent.field(), self.independent.field()
         return extremes.MaxMixtureField(*parts, self.mixing)

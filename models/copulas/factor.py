@@ -17,12 +17,12 @@ from ...likelihoods.bivariate.base import NON_NEGATIVE, REAL
 from ...likelihoods.kernel_op import Tensor
 from ...stations.errors import InputError
 from ...stations.geometry import Lags
-from ..coregionalization import VARIABLE_DIM
-from ..measures import PairMeasures
+from ..correlations.coregionalization import VARIABLE_DIM
 from ..parameters import Context, Parameter, component, length_of, require
-from ..priors import Prior, prior
+from ..parameters.priors import Prior, prior
 from .base import Correlated, Replicates
 from .gaussian import elliptical_cost
+from .measures import PairMeasures
 
 _LOADINGS = ("upper_common", "lower_common", "upper_own", "lower_own")
 
@@ -61,10 +61,10 @@ class FactorCopula(Correlated):
     _: KW_ONLY
     factors: factor.Law = factor.Exponential()
     noise: Any = 0
-    _domains = dict.fromkeys((*_LOADINGS, "noise"), NON_NEGATIVE)
-    _multivariate = True
-    _has_pairs = False
-    _starts = 2
+    domains = dict.fromkeys((*_LOADINGS, "noise"), NON_NEGATIVE)
+    multivariate = True
+    has_pairs = False
+    search_starts = 2
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -74,48 +74,48 @@ class FactorCopula(Correlated):
         if _may_be_positive(self.noise, 1).any() and not isinstance(self.factors, factor.Pareto):
             raise InputError("noise of FactorCopula needs factors=Pareto(shape)")
 
-    def _variables(self) -> int:
-        lengths = (n for name in self._domains for n in length_of(getattr(self, name)))
-        return max((super()._variables(), *lengths))
+    def variable_count(self) -> int:
+        lengths = (n for name in self.domains for n in length_of(getattr(self, name)))
+        return max((super().variable_count(), *lengths))
 
-    def _resolved(self, variables: int) -> Self:
+    def resolved(self, variables: int) -> Self:
         identified = [None] * (variables - 1) + [0.0]
         own = {k: identified for k in _LOADINGS[2:] if getattr(self, k) is None}
-        copula = super()._resolved(variables)._with(**own)
-        active = [_may_be_positive(getattr(copula, name), variables) for name in self._domains]
+        copula = super().resolved(variables).replaced(**own)
+        active = [_may_be_positive(getattr(copula, name), variables) for name in self.domains]
         if not active[4].any():  # Then noise is no parameter, and is not printed.
-            copula = copula._with(noise=0, _domains=dict.fromkeys(_LOADINGS, NON_NEGATIVE))
-        return copula._with(_active=active[:4])
+            copula = copula.replaced(noise=0, domains=dict.fromkeys(_LOADINGS, NON_NEGATIVE))
+        return copula.replaced(_active=active[:4])
 
-    def _along(self, name: str, context: Context) -> tuple[str, Sequence]:
+    def labels(self, name: str, context: Context) -> tuple[str, Sequence]:
         return VARIABLE_DIM, context.variables
 
-    def _default(self, name: str, context: Context) -> Prior:
+    def default_prior(self, name: str, context: Context) -> Prior:
         return prior("Gamma", alpha=2, beta=2.5)
 
     def _loadings(self) -> np.ndarray:
         return np.stack([getattr(self, name) for name in _LOADINGS], axis=-2)
 
     def _noise(self) -> Any:
-        return self.noise if "noise" in self._domains else None
+        return self.noise if "noise" in self.domains else None
 
-    def _latents(self, times: np.ndarray, columns: int) -> list[Parameter]:
+    def latents(self, times: np.ndarray, columns: int) -> list[Parameter]:
         active = np.array(vars(self)["_active"])
         if active.shape[1] <= 2 and not self.factors.heavy_tailed:
             return []
-        count = factor.latent_count(active, columns * ("noise" in self._domains))
+        count = factor.latent_count(active, columns * ("noise" in self.domains))
         coords: dict[str, Any] = {"time": times, "factor": range(count)}
         normal = prior("Normal", mu=0, sigma=1)
         return [Parameter("factor_scores", REAL, np.array(np.nan), normal, coords)]
 
-    def _sampling(self) -> dict[str, Any]:
+    def sampler_options(self) -> dict[str, Any]:
         # Until the mass matrix is learnt, deeper trees would take more work than all later draws.
         return {"tune": 300, "target_accept": 0.85, "nuts": {"maxdepth": 6}}
 
-    def _full_cost(self, missing: np.ndarray) -> float | None:
+    def full_cost(self, missing: np.ndarray) -> float | None:
         return elliptical_cost(missing)
 
-    def _full_loglik(self, matrix: Tensor, records: Replicates) -> Tensor:
+    def full_loglik(self, matrix: Tensor, records: Replicates) -> Tensor:
         scores = records.spread(records.scores, np.nan)
         loadings = pt.stack([pt.as_tensor_variable(getattr(self, name)) for name in _LOADINGS])
         latent = records.values.get("factor_scores")
@@ -126,7 +126,7 @@ class FactorCopula(Correlated):
             scores, matrix, loadings, latent, self.factors, self._noise(), active=active
         )
 
-    def _integrated(self, scores: np.ndarray, matrix: np.ndarray) -> np.ndarray | None:
+    def integrated(self, scores: np.ndarray, matrix: np.ndarray) -> np.ndarray | None:
         """Estimate one draw's log densities without the latent factors, where that is possible."""
         if self._noise() is not None:
             return None
@@ -135,18 +135,18 @@ class FactorCopula(Correlated):
             scores, matrix, loadings, self.factors, samples=256, tolerance=1e-3, random_seed=0
         )
 
-    def _pair(self, lags: Lags) -> Bivariate:
+    def pair_copula(self, lags: Lags) -> Bivariate:
         if self.factors.heavy_tailed:
             raise InputError(
                 f"pairs have no exact density with factors={self.factors}; use dependence()"
             )
-        return factor.FactorPair(self._rho(lags), self._loadings(), _variables_of(lags))
+        return factor.FactorPair(self.rho(lags), self._loadings(), _variables_of(lags))
 
-    def _measures(self, lags: Lags) -> PairMeasures:
+    def measures(self, lags: Lags) -> PairMeasures:
         return _FactorMeasures(self, lags)
 
-    def _field(self, memory: Memory | None = None) -> Field:
-        return FactorField(self.correlation._at, self._loadings(), self.factors, self._noise())
+    def field(self, memory: Memory | None = None) -> Field:
+        return FactorField(self.correlation.at, self._loadings(), self.factors, self._noise())
 
 
 def _variables_of(lags: Lags) -> tuple[int, int]:
@@ -165,7 +165,7 @@ class _FactorMeasures(PairMeasures):
 
     def _call(self, function: Any, *first: Any, **options: Any) -> np.ndarray:
         copula, lags = self.copula, self.lags
-        arguments = *first, copula._rho(lags), copula._loadings(), _variables_of(lags)
+        arguments = *first, copula.rho(lags), copula._loadings(), _variables_of(lags)
         return function(*arguments, law=copula.factors, noise=copula._noise(), **options)
 
     def kendall_tau(self) -> Any:

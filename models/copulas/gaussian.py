@@ -18,21 +18,21 @@ from ...likelihoods.pairwise import level_features
 from ...stations.errors import InputError
 from ...stations.geometry import Lags
 from ..parameters import Context, component, per_draw
-from ..priors import Prior, prior
+from ..parameters.priors import Prior, prior
 from .base import Correlated, Replicates
 
 
 class GaussianBased(Correlated):
     """A copula whose pairs depend on the lag through the latent correlation alone."""
 
-    _has_memory = True
+    has_memory = True
 
-    def _pair_at(self, rho: Any, ndim: int = 0) -> Any:
+    def pair_at(self, rho: Any, ndim: int = 0) -> Any:
         """Give the pair copula at a correlation that has `ndim` dimensions after the draws."""
         raise NotImplementedError
 
-    def _pair(self, lags: Lags) -> bivariate.Bivariate:
-        return self._pair_at(self._rho(lags), lags.east.ndim)
+    def pair_copula(self, lags: Lags) -> bivariate.Bivariate:
+        return self.pair_at(self.rho(lags), lags.east.ndim)
 
 
 def elliptical_cost(missing: np.ndarray) -> float:
@@ -53,18 +53,18 @@ class Gaussian(GaussianBased):
     """
 
     correlation: Any = None
-    _multivariate = True
+    multivariate = True
 
-    def _pair_at(self, rho: Any, ndim: int = 0) -> Any:
+    def pair_at(self, rho: Any, ndim: int = 0) -> Any:
         return bivariate.Gaussian(rho)
 
-    def _field(self, memory: Memory | None = None) -> Field:
-        return GaussianField(self.correlation._at, memory)
+    def field(self, memory: Memory | None = None) -> Field:
+        return GaussianField(self.correlation.at, memory)
 
-    def _full_cost(self, missing: np.ndarray) -> float | None:
+    def full_cost(self, missing: np.ndarray) -> float | None:
         return elliptical_cost(missing)
 
-    def _full_loglik(self, matrix: Tensor, records: Replicates) -> Tensor:
+    def full_loglik(self, matrix: Tensor, records: Replicates) -> Tensor:
         return gaussian_logpdf(matrix, records.spread(records.scores, 0.0), records.missing)
 
 
@@ -81,38 +81,38 @@ class StudentT(GaussianBased):
 
     correlation: Any = None
     df: Any = None
-    _domains = {"df": POSITIVE}
-    _multivariate = True
-    _has_memory = False
+    domains = {"df": POSITIVE}
+    multivariate = True
+    has_memory = False
 
-    def _default(self, name: str, context: Context) -> Prior:
+    def default_prior(self, name: str, context: Context) -> Prior:
         return prior("Gamma", alpha=2, beta=0.1)
 
-    def _pair_at(self, rho: Any, ndim: int = 0) -> Any:
+    def pair_at(self, rho: Any, ndim: int = 0) -> Any:
         return bivariate.Student(rho, per_draw(self.df, ndim))
 
-    def _field(self, memory: Memory | None = None) -> Field:
-        return StudentField(self.correlation._at, memory, self.df)
+    def field(self, memory: Memory | None = None) -> Field:
+        return StudentField(self.correlation.at, memory, self.df)
 
-    def _full_cost(self, missing: np.ndarray) -> float | None:
+    def full_cost(self, missing: np.ndarray) -> float | None:
         return elliptical_cost(missing)
 
-    def _full_loglik(self, matrix: Tensor, records: Replicates) -> Tensor:
-        features = level_features(self._pair_at(0.0), records.scores)
+    def full_loglik(self, matrix: Tensor, records: Replicates) -> Tensor:
+        features = level_features(self.pair_at(0.0), records.scores)
         values, margins = (records.spread(features[k], 0.0) for k in range(2))
         return student_logpdf(matrix, values, records.missing, self.df) - margins.sum(axis=1)
 
 
 class _Folded(GaussianBased):
-    def _field(self, memory: Memory | None = None) -> Field:
-        return FoldedField(self.correlation._at, memory, self._pair_at(0.0, 2))
+    def field(self, memory: Memory | None = None) -> Field:
+        return FoldedField(self.correlation.at, memory, self.pair_at(0.0, 2))
 
-    def _full_cost(self, missing: np.ndarray) -> float | None:
+    def full_cost(self, missing: np.ndarray) -> float | None:
         present = np.sum(~missing, axis=1)
         return float(np.sum(100 * (2.0**present + 300))) if missing.shape[1] <= MOST_SITES else None
 
-    def _full_loglik(self, matrix: Tensor, records: Replicates) -> Tensor:
-        features = level_features(self._pair_at(0.0), records.scores)
+    def full_loglik(self, matrix: Tensor, records: Replicates) -> Tensor:
+        features = level_features(self.pair_at(0.0), records.scores)
         spread = pt.stack([records.spread(features[k], 0.0) for k in (0, 1, 3, 4)])
         return BranchSum()(matrix, spread, records.missing)[0]
 
@@ -131,12 +131,12 @@ class ChiSquare(_Folded):
 
     correlation: Any = None
     noncentrality: Any = None
-    _domains = {"noncentrality": NON_NEGATIVE}
+    domains = {"noncentrality": NON_NEGATIVE}
 
-    def _default(self, name: str, context: Context) -> Prior:
+    def default_prior(self, name: str, context: Context) -> Prior:
         return prior("Gamma", alpha=2, beta=1.5)
 
-    def _pair_at(self, rho: Any, ndim: int = 0) -> Any:
+    def pair_at(self, rho: Any, ndim: int = 0) -> Any:
         return bivariate.ChiSquare(rho, per_draw(self.noncentrality, ndim))
 
 
@@ -154,12 +154,12 @@ class VTransform(_Folded):
 
     correlation: Any = None
     power: Any = None
-    _domains = {"power": POSITIVE}
+    domains = {"power": POSITIVE}
 
-    def _default(self, name: str, context: Context) -> Prior:
+    def default_prior(self, name: str, context: Context) -> Prior:
         return prior("LogNormal", mu=0.3, sigma=0.6)
 
-    def _pair_at(self, rho: Any, ndim: int = 0) -> Any:
+    def pair_at(self, rho: Any, ndim: int = 0) -> Any:
         return bivariate.VTransform(rho, per_draw(self.power, ndim))
 
 
@@ -182,8 +182,8 @@ class MaxNormal(GaussianBased):
         if not isinstance(self.copies, Integral) or self.copies < 1:
             raise InputError(f"copies must be a whole number of at least 1, got {self.copies!r}")
 
-    def _pair_at(self, rho: Any, ndim: int = 0) -> Any:
+    def pair_at(self, rho: Any, ndim: int = 0) -> Any:
         return bivariate.MaxNormal(rho, float(self.copies))
 
-    def _field(self, memory: Memory | None = None) -> Field:
-        return MaxNormalField(self.correlation._at, memory, int(self.copies))
+    def field(self, memory: Memory | None = None) -> Field:
+        return MaxNormalField(self.correlation.at, memory, int(self.copies))

@@ -10,9 +10,9 @@ import numpy as np
 from ...likelihoods.kernel_op import Tensor
 from ...stations.errors import InputError
 from ...stations.timeline import label
-from ..network import Network
+from ..inputs.network import Network
+from ..inputs.targets import Request
 from ..parameters import Described, Parameter, Values
-from ..targets import Request
 
 
 @dataclass(frozen=True, eq=False)
@@ -150,8 +150,8 @@ class Margin(Described, ABC):
     """The law of a single record."""
 
     @abstractmethod
-    def _fit(self, series: Series) -> Fitted: ...
+    def fitted_to(self, series: Series) -> Fitted: ...
 
-    def _seasons(self, times: np.ndarray, network: Network) -> np.ndarray:
+    def seasons(self, times: np.ndarray, network: Network) -> np.ndarray:
         """Give the functions of time (time, function) that the records' level follows."""
         return np.empty((len(times), 0))

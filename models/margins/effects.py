@@ -9,9 +9,9 @@ import numpy as np
 
 from ...likelihoods.bivariate.base import POSITIVE, REAL
 from ...stations.errors import InputError, listing
+from ..inputs.targets import Targets
 from ..parameters import Parameter, Values
-from ..priors import Prior, scaled_prior
-from ..targets import Targets
+from ..parameters.priors import Prior, scaled_prior
 from .base import Series
 from .variation import LINKS, BySite, Role, Trend, Variation, natural_link
 

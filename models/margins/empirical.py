@@ -8,8 +8,8 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from ...stations.neighbours import neighbour_weights
+from ..inputs.targets import Request
 from ..parameters import Values, component
-from ..targets import Request
 from .base import Fitted, Levels, Margin, Series, numbered, score_levels
 
 _FEW_RECORDS = 10
@@ -44,7 +44,7 @@ class Known(Fitted):
 class Uniform(Margin):
     """For data that are on the copula's scale already, strictly between 0 and 1."""
 
-    def _fit(self, series: Series) -> Fitted:
+    def fitted_to(self, series: Series) -> Fitted:
         outside = (series.values <= 0) | (series.values >= 1)
         series.refuse(outside, "Uniform() needs values strictly between 0 and 1; try Ranks()")
         return _Identity(series)
@@ -144,7 +144,7 @@ class Ranks(Margin):
 
     pooled: bool | None = None
 
-    def _fit(self, series: Series) -> Fitted:
+    def fitted_to(self, series: Series) -> Fitted:
         pooled = len(series.values) == 1 if self.pooled is None else self.pooled
         return _Ranks(series, series.values, pooled)
 

@@ -7,7 +7,7 @@ import numpy as np
 from ...likelihoods import margins as laws
 from ...likelihoods.bivariate.base import POSITIVE, REAL, Domain
 from ...stations.errors import InputError
-from ..network import Network
+from ..inputs.network import Network
 from ..parameters import component
 from .base import Fitted, Margin, Series
 from .parametric import fit_law
@@ -17,11 +17,11 @@ from .variation import Guess, Role, Trend, Variation, check_variation
 class Family(Margin):
     """A law, the domains of its parameters, and rough values for them."""
 
-    _domains: ClassVar[dict[str, Domain]]
+    domains: ClassVar[dict[str, Domain]]
     _law_class: ClassVar[type[laws.Law]]
 
     def __post_init__(self) -> None:
-        for name, domain in self._domains.items():
+        for name, domain in self.domains.items():
             check_variation(getattr(self, name), domain, f"{name} of {type(self).__name__}")
 
     def _law(self) -> laws.Law:
@@ -31,12 +31,12 @@ class Family(Margin):
         raise NotImplementedError
 
     def _roles(self, values: np.ndarray) -> list[Role]:
-        guesses = zip(self._domains.items(), self._guesses(values), strict=True)
+        guesses = zip(self.domains.items(), self._guesses(values), strict=True)
         return [Role(name, getattr(self, name), domain, guess) for (name, domain), guess in guesses]
 
-    def _fit(self, series: Series) -> Fitted:
+    def fitted_to(self, series: Series) -> Fitted:
         present = series.values[~np.isnan(series.values)]
-        if np.ptp(present) == 0 and self._arguments().keys() != self._domains.keys():
+        if np.ptp(present) == 0 and self.arguments().keys() != self.domains.keys():
             raise InputError(
                 f"{series.name} is {present[0]:g} throughout, so {self!r} cannot be fitted"
             )
@@ -44,7 +44,7 @@ class Family(Margin):
             self._law(), self._roles(present), series, np.zeros(series.values.shape, bool)
         )
 
-    def _seasons(self, times: np.ndarray, network: Network) -> np.ndarray:
+    def seasons(self, times: np.ndarray, network: Network) -> np.ndarray:
         level = getattr(self, "loc", None) or getattr(self, "scale", None)
         return (level if isinstance(level, Variation) else Trend())._of_times(times, network)
 
@@ -52,12 +52,12 @@ class Family(Margin):
 class Positive(Family):
     """A family of positive values, which can serve as rain's wet amounts."""
 
-    def _fit(self, series: Series) -> Fitted:
+    def fitted_to(self, series: Series) -> Fitted:
         name = type(self).__name__
         series.refuse(
             series.values <= 0, f"{name} needs positive values; for zeros use Rain(wet={name}())"
         )
-        return super()._fit(series)
+        return super().fitted_to(series)
 
 
 def _location_and_scale(values: np.ndarray) -> list[Guess]:
@@ -78,7 +78,7 @@ class Normal(Family):
 
     loc: Any = None
     scale: Any = None
-    _domains = {"loc": REAL, "scale": POSITIVE}
+    domains = {"loc": REAL, "scale": POSITIVE}
     _law_class = laws.Normal
 
     def _guesses(self, values: np.ndarray) -> list[Guess]:
@@ -97,7 +97,7 @@ class LogNormal(Positive):
 
     loc: Any = None
     scale: Any = None
-    _domains = {"loc": REAL, "scale": POSITIVE}
+    domains = {"loc": REAL, "scale": POSITIVE}
     _law_class = laws.LogNormal
 
     def _guesses(self, values: np.ndarray) -> list[Guess]:
@@ -115,7 +115,7 @@ class Exponential(Positive):
     """
 
     scale: Any = None
-    _domains = {"scale": POSITIVE}
+    domains = {"scale": POSITIVE}
     _law_class = laws.Exponential
 
     def _guesses(self, values: np.ndarray) -> list[Guess]:
@@ -133,7 +133,7 @@ class Gamma(Positive):
 
     shape: Any = None
     scale: Any = None
-    _domains = {"shape": POSITIVE, "scale": POSITIVE}
+    domains = {"shape": POSITIVE, "scale": POSITIVE}
     _law_class = laws.Gamma
 
     def _guesses(self, values: np.ndarray) -> list[Guess]:
@@ -154,7 +154,7 @@ class GEV(Family):
     loc: Any = None
     scale: Any = None
     shape: Any = None
-    _domains = {"loc": REAL, "scale": POSITIVE, "shape": REAL}
+    domains = {"loc": REAL, "scale": POSITIVE, "shape": REAL}
     _law_class = laws.GEV
 
     def _guesses(self, values: np.ndarray) -> list[Guess]:
@@ -178,7 +178,7 @@ class SkewT(Family):
     scale: Any = None
     skew: Any = None
     df: Any = None
-    _domains = {"loc": REAL, "scale": POSITIVE, "skew": REAL, "df": POSITIVE}
+    domains = {"loc": REAL, "scale": POSITIVE, "skew": REAL, "df": POSITIVE}
 
     def _law(self) -> laws.Law:
         varies = self.df is None or (isinstance(self.df, Variation) and self.df._varies())

@@ -9,8 +9,8 @@ from scipy.spatial.distance import cdist
 
 from ...likelihoods.margins import Law
 from ...stations.errors import InputError
-from ..blocks import block_length
-from ..targets import Request
+from ..inputs.resampling import block_length
+from ..inputs.targets import Request
 from .base import Series
 from .effects import Effect
 from .regression import Regression, Solution

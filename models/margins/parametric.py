@@ -14,8 +14,8 @@ from ...likelihoods.kernel_op import Tensor
 from ...likelihoods.margins import Law
 from ...likelihoods.simd.expression import Expr
 from ...likelihoods.simd.ops import apply, map_vectors
+from ..inputs.targets import Request
 from ..parameters import Values, completed
-from ..targets import Request
 from .base import Fitted, Levels, Series, numbered, score_levels
 from .effects import Effect
 from .first_stage import FirstStage

@@ -10,9 +10,9 @@ from scipy.special import exprel, ndtr
 from ...likelihoods.bivariate.base import Domain
 from ...likelihoods.margins import Intermittent
 from ...stations.errors import InputError
-from ..network import Network
+from ..inputs.network import Network
+from ..inputs.targets import Request
 from ..parameters import Values, component, require
-from ..targets import Request
 from .base import Fitted, Margin, Series
 from .empirical import Ranked, interpolated
 from .families import Positive
@@ -49,7 +49,7 @@ class Rain(Margin):
         if self.wet is None and self.dry is not None:
             raise InputError("dry of Rain needs a family for the amounts too, such as wet=Gamma()")
 
-    def _fit(self, series: Series) -> Fitted:
+    def fitted_to(self, series: Series) -> Fitted:
         series.refuse(
             series.values < 0, "rain cannot be negative; if that codes a gap, make it NaN"
         )
@@ -66,7 +66,7 @@ class Rain(Margin):
             Intermittent(self.wet._law(), float(self.threshold)), roles, series, values == 0
         )
 
-    def _seasons(self, times: np.ndarray, network: Network) -> np.ndarray:
+    def seasons(self, times: np.ndarray, network: Network) -> np.ndarray:
         raise InputError("Autoregressive does not suit rain's zeros; use serial=AR1() on the Model")
 
 

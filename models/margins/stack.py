@@ -9,9 +9,9 @@ import pytensor.tensor as pt
 
 from ...likelihoods.kernel_op import Tensor
 from ...stations.errors import InputError, listing
-from ..network import Network
+from ..inputs.network import Network
+from ..inputs.targets import Request
 from ..parameters import Parameter, Values, require
-from ..targets import Request
 from .base import Fitted, Levels, Margin, Series
 from .effects import safe_name
 
@@ -39,7 +39,9 @@ class Margins:
                 raise InputError(f"{name} has no records")
             prefix = f"margin_{safe_name(name)}_" if len(names) > 1 else "margin_"
             parts.append(
-                chosen[name]._fit(Series(network.values[..., k], network, name, prefix, censor))
+                chosen[name].fitted_to(
+                    Series(network.values[..., k], network, name, prefix, censor)
+                )
             )
         return cls(parts)
 

@@ -12,8 +12,8 @@ from ...likelihoods.bivariate.base import POSITIVE, REAL, Domain
 from ...likelihoods.elementary import exp, log
 from ...stations.errors import InputError, listing
 from ...stations.timeline import cycle_phase, years
-from ..limits import check_count
-from ..network import Network
+from ..inputs.limits import check_count
+from ..inputs.network import Network
 from ..parameters import Described, check_argument
 
 
@@ -75,7 +75,7 @@ class Variation(Described):
             raise InputError(f"cycle must be 'year' or 'day', got {self.cycle!r}")
 
     @classmethod
-    def _from_arguments(cls, arguments: dict[str, Any]) -> Self:
+    def from_arguments(cls, arguments: dict[str, Any]) -> Self:
         options = dict(arguments)
         return cls(*options.pop("covariates", ()), **options)
 

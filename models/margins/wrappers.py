@@ -9,11 +9,11 @@ import numpy as np
 
 from ...likelihoods.kernel_op import Tensor
 from ...stations.errors import InputError
-from ..limits import check_count
-from ..network import Network
+from ..inputs.limits import check_count
+from ..inputs.network import Network
+from ..inputs.targets import Request
 from ..parameters import Values, completed, component, require
-from ..priors import number_text
-from ..targets import Request
+from ..parameters.priors import number_text
 from .base import Fitted, Levels, Margin, Series
 from .empirical import Ranks
 
@@ -84,8 +84,8 @@ class Reflected(Margin):
     def __post_init__(self) -> None:
         require(self.margin, Margin, "the argument of Reflected", "a margin")
 
-    def _fit(self, series: Series) -> Fitted:
-        inner = self.margin._fit(series)
+    def fitted_to(self, series: Series) -> Fitted:
+        inner = self.margin.fitted_to(series)
         if inner.sign < 0:
             raise InputError("Reflected twice is no reflection; use the inner margin")
         if inner.levels().censored.any():
@@ -136,14 +136,14 @@ class Autoregressive(Margin):
                 f"errors cannot be {self.errors!r}; write Reflected(Autoregressive(...))"
             )
 
-    def _fit(self, series: Series) -> Fitted:
+    def fitted_to(self, series: Series) -> Fitted:
         if series.censor is not None:
             raise InputError("Autoregressive margins cannot be censored")
         network, curve = series.network, _Curve.fit(series, self.errors)
         earlier = _lagged(series.values - curve(network.times), network.steps, self.lags)
         weights = _least_squares(series, earlier, curve.terms(network.times))
         errors = replace(series, values=series.values - earlier @ weights)
-        return _Recursion(self.errors._fit(errors), series, weights, curve)
+        return _Recursion(self.errors.fitted_to(errors), series, weights, curve)
 
 
 @dataclass(frozen=True, eq=False)
@@ -162,7 +162,7 @@ class _Curve:
         return replace(curve, coefficients=np.linalg.lstsq(terms, series.values[present])[0])
 
     def terms(self, times: np.ndarray) -> np.ndarray:
-        return np.insert(self.errors._seasons(times, self.network), 0, 1, axis=1)
+        return np.insert(self.errors.seasons(times, self.network), 0, 1, axis=1)
 
     def __call__(self, times: np.ndarray) -> np.ndarray:
         return (self.terms(times) @ self.coefficients)[:, None]

@@ -5,7 +5,7 @@ from scipy.optimize import least_squares
 from scipy.stats import genextreme, rankdata
 
 from geocopula import diagnostics
-from geocopula.diagnostics import madogram_variance, mixture
+from geocopula.diagnostics.estimators import madogram_variance, mixture
 from geocopula.stations.errors import GeocopulaWarning, InputError
 from support import dependent_records as records, reference
 from support.dependent_records import as_rain, gumbel, gumbel_pickands, on_a_line

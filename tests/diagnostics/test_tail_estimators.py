@@ -4,7 +4,7 @@ import xarray as xr
 from scipy.stats import rankdata
 
 from geocopula import diagnostics
-from geocopula.diagnostics.tail_correlation import gaussian_curve
+from geocopula.diagnostics.estimators.tail_correlation import gaussian_curve
 from geocopula.stations.errors import GeocopulaWarning, InputError
 from support import reference
 from support.dependent_records import as_rain, gaussian, gumbel, on_a_line

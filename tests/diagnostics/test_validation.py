@@ -9,7 +9,7 @@ from scipy import stats
 
 import geocopula as gc
 from geocopula import margins
-from geocopula.diagnostics.scores import crps
+from geocopula.diagnostics.validation.scores import crps
 from support.fields import (
     exponential_correlation,
     gaussian_records,

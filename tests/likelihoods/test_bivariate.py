@@ -56,7 +56,7 @@ def test_reference_values(family):
 def test_gradients_match_finite_differences(copula, name):
     function = differentiated(copula, name)
     for u, v in POINTS:
-        point = np.array([u, v, *copula._parameters()], float)
+        point = np.array([u, v, *copula.parameters()], float)
         scales = np.array([min(u, 1 - u), min(v, 1 - v), *[0.1] * (len(point) - 2)])
         expected = differences(
             lambda x, a=point, b=scales: function(*(a + b * x))[0], 0 * point, 1e-4
@@ -82,7 +82,7 @@ def test_gradients_match_finite_differences(copula, name):
 @pytest.mark.parametrize("name", NAMES)
 def test_gradients_at_the_edge_of_the_domain(copula, index, direction, name):
     function = differentiated(copula, name)
-    point = np.array([0.3, 0.65, *copula._parameters()])
+    point = np.array([0.3, 0.65, *copula.parameters()])
     height, *slopes = function(*point)
     point[2 + index] += direction * 1e-8
     assert np.isfinite(slopes).all()
@@ -120,7 +120,7 @@ def test_margins_are_uniform(copula):
 @given(st.floats(-6, 4), st.floats(-6, 4))
 def test_each_function_is_the_derivative_of_the_one_before(copula, first, second):
     u, v = ndtr([first, second])
-    cdf, du, pdf = (differentiated(copula, n)(u, v, *copula._parameters()) for n in NAMES)
+    cdf, du, pdf = (differentiated(copula, n)(u, v, *copula.parameters()) for n in NAMES)
     assert np.exp(cdf[0]) * cdf[1] == pytest.approx(np.exp(du[0]), rel=1e-7, abs=1e-9)
     assert np.exp(du[0]) * du[2] == pytest.approx(np.exp(pdf[0]), rel=1e-7, abs=1e-9)
 

@@ -58,7 +58,7 @@ def test_second_derivatives_are_refused():
 
 
 def test_the_hot_loop_is_vector_arithmetic():
-    term = _Term(bv.HuslerReiss(1.0)._outline(), "_pdf", 2)
+    term = _Term(bv.HuslerReiss(1.0).outline(), "pdf_formula", 2)
     scalar, vector = Program(term, 5, (), (0, 1, 2, 3, 4), (4,)).arithmetic()
     assert vector > 100
     assert scalar == 0

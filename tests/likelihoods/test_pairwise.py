@@ -40,14 +40,14 @@ class Network:
 
 def fused(copula, terms):
     """Give (scores, *parameters) -> the log-likelihood and its gradients."""
-    inputs = [pt.tensor(shape=(None,) * np.ndim(x)) for x in ([0], *copula._parameters())]
-    total = pairwise_loglik(copula._with(iter(inputs[1:])), inputs[0], terms)
+    inputs = [pt.tensor(shape=(None,) * np.ndim(x)) for x in ([0], *copula.parameters())]
+    total = pairwise_loglik(copula.with_parameters(iter(inputs[1:])), inputs[0], terms)
     return pytensor.function(inputs, [total, *pt.grad(total, inputs)], mode=PYTHON)
 
 
 def dense(copula, network, scores):
     link, a, b, weight = network.listed().T
-    own = copula._with(x[link] if np.ndim(x) else x for x in copula._parameters())
+    own = copula.with_parameters(x[link] if np.ndim(x) else x for x in copula.parameters())
     names = ["logpdf", "log_du", "log_dv", "logcdf"]
     table = [value(own, name, ndtr(scores[a]), ndtr(scores[b])) for name in names]
     return weight @ np.choose(2 * network.censored[a] + network.censored[b], table)
@@ -79,7 +79,7 @@ COPULAS = [
 @pytest.mark.parametrize("copula", COPULAS, ids=lambda copula: type(copula).__name__)
 def test_value_and_gradients(copula):
     network = Network(700)  # Enough for links that span tiles, and tiles that span links.
-    function, args = fused(copula, network.terms), [network.scores, *copula._parameters()]
+    function, args = fused(copula, network.terms), [network.scores, *copula.parameters()]
     total, *slopes = function(*args)
     assert total == pytest.approx(dense(copula, network, network.scores), rel=1e-11)
     for k, slope in enumerate(slopes):
@@ -130,7 +130,7 @@ def test_chi_square_rain_against_scipy():
 )
 def test_terms_too_small_for_plain_arithmetic(copula):
     network = Network(700)
-    total, *slopes = fused(copula, network.terms)(network.scores, *copula._parameters())
+    total, *slopes = fused(copula, network.terms)(network.scores, *copula.parameters())
     assert total < -1e5
     assert total == pytest.approx(dense(copula, network, network.scores), rel=1e-10)
     assert all(np.isfinite(slope).all() for slope in slopes)
@@ -148,15 +148,15 @@ def test_terms_too_small_for_plain_arithmetic(copula):
 def test_reference_values(family):
     for record in (r for r in RECORDS if r["family"] == family):
         copula = build(record)
-        if copula._swapped() is not copula:
+        if copula.swapped() is not copula:
             continue
         if family in ("gaussian", "chi_square", "husler_reiss", "schlather"):
-            first, *rest = copula._parameters()
-            copula = copula._with(iter([np.array([first]), *rest]))
+            first, *rest = copula.parameters()
+            copula = copula.with_parameters(iter([np.array([first]), *rest]))
         for name, bounds in {"logpdf": [0, 0], "log_du": [0, 1], "logcdf": [1, 1]}.items():
             one = np.array([[0, 1]]), np.array(bounds, bool), np.array([[0, 1, 0]]), np.ones((2, 1))
             function = fused(copula, collect_terms(*one, 3))
-            found = function(ndtri([record["u"], record["v"]]), *copula._parameters())[0]
+            found = function(ndtri([record["u"], record["v"]]), *copula.parameters())[0]
             assert found == pytest.approx(record[name], rel=1e-9, abs=1e-9), (name, record)
 
 

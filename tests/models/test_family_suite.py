@@ -78,7 +78,7 @@ def censored_model(family, uniforms):
     data = uniforms.isel(time=slice(400)).copy()
     data[::7, 2] = np.nan
     copula = family(None)
-    return gc.Model(data, copula, gc.margins.Uniform(), censor=0.3 if copula._has_pairs else None)
+    return gc.Model(data, copula, gc.margins.Uniform(), censor=0.3 if copula.has_pairs else None)
 
 
 def test_simulated_margins_are_uniform(uniforms):

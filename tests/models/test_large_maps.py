@@ -12,8 +12,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.spatial.distance import cdist
 
 import geocopula as gc
-from geocopula.models import lazy, prediction
-from geocopula.models.conditioning import eras
+from geocopula.models.prediction import dask_maps as lazy, predictor as prediction
+from geocopula.models.prediction.conditioning import eras
 from support.stand_ins import gauges, normal_table, rain, stand_in_posterior
 
 dask = pytest.importorskip("dask")

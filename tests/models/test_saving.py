@@ -17,9 +17,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import geocopula as gc
 from geocopula.likelihoods.factor import Pareto
-from geocopula.models import encoding
-from geocopula.models.priors import FAMILIES, evaluated
-from geocopula.models.scaled_beta import ScaledBeta
+from geocopula.models.parameters.priors import FAMILIES, evaluated
+from geocopula.models.parameters.scaled_beta import ScaledBeta
+from geocopula.models.saving import encoding
 from support.stand_ins import gauges, normal_table, rain, stand_in_posterior
 
 pytestmark = pytest.mark.filterwarnings("ignore::geocopula.GeocopulaWarning")

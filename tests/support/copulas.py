@@ -40,7 +40,7 @@ def build(record):
 
 def differentiated(copula, name):
     """Give (u, v, *parameters) -> the value and every derivative, stacked. Arguments broadcast."""
-    function = _differentiated(copula._outline(), name)
+    function = _differentiated(copula.outline(), name)
 
     def evaluate(*args):
         arrays = np.broadcast_arrays(*args)
@@ -52,14 +52,14 @@ def differentiated(copula, name):
 
 @cache
 def _differentiated(outline, name):
-    inputs = [pt.dvector() for _ in range(2 + len(outline._parameters()))]
-    value = getattr(outline._with(iter(inputs[2:])), name)(*inputs[:2])
+    inputs = [pt.dvector() for _ in range(2 + len(outline.parameters()))]
+    value = getattr(outline.replaced(iter(inputs[2:])), name)(*inputs[:2])
     slopes = pt.grad(value.sum(), inputs, disconnected_inputs="ignore")
     return pytensor.function(inputs, [value, *slopes], mode=PYTHON)
 
 
 def value(copula, name, u, v):
-    return differentiated(copula, name)(u, v, *copula._parameters())[0]
+    return differentiated(copula, name)(u, v, *copula.parameters())[0]
 
 
 def differences(function, point, step=1e-5):

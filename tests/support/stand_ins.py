@@ -7,7 +7,7 @@ from pymc.distributions.distribution import support_point
 from scipy.spatial.distance import cdist
 
 import geocopula as gc
-from geocopula.models.priors import evaluated
+from geocopula.models.parameters.priors import evaluated
 
 
 def gauges(count=8, seed=0):

@@ -1,0 +1,1 @@
+"""Model-free estimators of dependence."""

@@ -1,0 +1,1 @@
+"""Parts and records, put together into a likelihood."""

@@ -1,0 +1,158 @@
+"""The two likelihoods, each as arrays made from the records and a graph that reads them.
+
+Keeping the arrays out of the graph lets one compiled graph serve resamples and other data.
+"""
+
+from abc import ABC, abstractmethod
+from typing import Any
+
+import numpy as np
+import pytensor.tensor as pt
+
+from ...likelihoods.kernel_op import Tensor
+from ...likelihoods.pairwise import (
+    Terms,
+    collect_terms,
+    density_counts,
+    pairwise_loglik,
+    parted_ties,
+)
+from ...stations.geometry import Lags
+from ...stations.pairs import PairRule
+from ..copulas.base import Copula, Replicates
+from ..correlations.serial import Serial
+from ..inputs.limits import check_terms
+from ..inputs.network import Network
+from ..margins.base import Levels
+from ..parameters import Values
+
+_KNOWN_SCORES = "margin0_scores"
+"""The array of a single variable whose margin has no sampled parameter."""
+
+
+class Likelihood(ABC):
+    """A way of scoring records under a copula."""
+
+    name: str
+    lags: Lags
+
+    def arrays(self, levels: Levels, counts: np.ndarray) -> dict[str, np.ndarray]:
+        """Give the graph's inputs for some records, with each time counted so often."""
+        lags = dict(zip(("east", "north", "up"), self.lags, strict=False))
+        return {**levels.arrays, **lags, **self._own_arrays(levels, counts)}
+
+    def _lags(self, arrays: Values) -> Lags:
+        return self.lags._replace(east=arrays["east"], north=arrays["north"], up=arrays["up"])
+
+    @abstractmethod
+    def _own_arrays(self, levels: Levels, counts: np.ndarray) -> dict[str, np.ndarray]: ...
+
+    @abstractmethod
+    def graph(
+        self, parts: tuple[Copula, Serial | None], margins: tuple, values: Values, arrays: Values
+    ) -> Tensor:
+        """Give the log-likelihood's terms, from bound parts and levels' scores and densities."""
+
+
+class Pairwise(Likelihood):
+    """The sum over chosen pairs of sites, and over each site's consecutive records."""
+
+    name = "pairwise"
+
+    def __init__(
+        self, network: Network, rule: PairRule, serial: bool, censored: bool, part_ties: bool
+    ) -> None:
+        self.part_ties = part_ties
+        sites, variables = len(network.sites), len(network.variables)
+        self.rule, self.pairs = rule, rule.select(network.stations.positions)
+        check_terms(len(self.pairs) * variables**2, len(network.times))
+        own = np.repeat(np.arange(sites), 2).reshape(-1, 2)
+        columns = np.concatenate(
+            [
+                (np.concatenate([self.pairs, own]) if a < b else self.pairs)
+                + np.array([a, b]) * sites
+                for a in range(variables)
+                for b in range(variables)
+            ]
+        )
+        self.lags = network.points[columns[:, 0]].lags(network.points[columns[:, 1]])
+        self.links = np.insert(columns, 2, 0, axis=1)
+        self.columns, self.cases = sites * variables, 3 if censored else 1
+        self.follows = np.r_[False, np.diff(network.steps) == 1]
+        if serial:
+            each = np.arange(self.columns)
+            self.links = np.vstack([self.links, np.column_stack([each, each, np.ones_like(each)])])
+
+    def _own_arrays(self, levels: Levels, counts: np.ndarray) -> dict[str, np.ndarray]:
+        weights = np.stack([counts, counts * self.follows])
+        terms = collect_terms(levels.index, levels.censored, self.links, weights, self.cases)
+        arrays = {}
+        if self.part_ties and (scores := levels.arrays.get(_KNOWN_SCORES)) is not None:
+            terms[0], arrays[_KNOWN_SCORES] = parted_ties(terms[0], scores, levels.index)
+        arrays |= {
+            f"{k}{case}": v for case, own in enumerate(terms) for k, v in own._asdict().items()
+        }
+        if any(name.endswith("_values") for name in levels.arrays):
+            arrays["uses"] = density_counts(terms, len(levels.censored))
+        return arrays
+
+    def graph(
+        self, parts: tuple[Any, Serial | None], margins: tuple, values: Values, arrays: Values
+    ) -> Tensor:
+        (copula, serial), (scores, densities) = parts, margins
+        if serial is None:
+            pair = copula.pair_copula(self._lags(arrays))
+        else:
+            by_site = pt.atleast_1d(pt.as_tensor_variable(serial.lag_one()))
+            in_time = by_site[np.arange(self.columns) % by_site.type.shape[0]]
+            pair = copula.pair_at(pt.concatenate([copula.rho(self._lags(arrays)), in_time]))
+        terms = [
+            Terms(*(arrays[f"{k}{case}"] for k in Terms._fields)) for case in range(self.cases)
+        ]
+        total = pairwise_loglik(pair, scores, terms)
+        return total if densities is None else total + pt.sum(densities * arrays["uses"])
+
+    def __str__(self) -> str:
+        return f"pairwise over {len(self.pairs):,} pairs of sites (pairs={self.rule})"
+
+
+class Full(Likelihood):
+    """The joint density of each replicate."""
+
+    name = "full"
+
+    def __init__(self, network: Network) -> None:
+        first, second = np.triu_indices(len(network.points), 1)
+        self.lags = network.points[first].lags(network.points[second])
+        self.square = np.full((len(network.points),) * 2, len(first))
+        self.square[first, second] = self.square[second, first] = np.arange(len(first))
+
+    def _own_arrays(self, levels: Levels, counts: np.ndarray) -> dict[str, np.ndarray]:
+        missing = levels.index < 0
+        index = np.where(missing, len(levels.censored), levels.index).astype(np.int64)
+        return {"index": index, "missing": missing, "square": self.square, "counts": counts}
+
+    def matrix(self, copula: Any, arrays: Values) -> Tensor:
+        """Give the correlation of all columns."""
+        return _gathered(copula.rho(self._lags(arrays)), 1.0, arrays["square"])
+
+    def graph(
+        self, parts: tuple[Copula, Serial | None], margins: tuple, values: Values, arrays: Values
+    ) -> Tensor:
+        def spread(by_level: Tensor, filler: float) -> Tensor:
+            return _gathered(by_level, filler, arrays["index"])
+
+        copula, (scores, densities) = parts[0], margins
+        records = Replicates(scores, spread, arrays["missing"], values)
+        terms = copula.full_loglik(self.matrix(copula, arrays), records)
+        if densities is not None:
+            terms = terms + spread(densities, 0.0).sum(axis=1)
+        return terms * arrays["counts"]
+
+    def __str__(self) -> str:
+        return "full"
+
+
+def _gathered(values: Tensor, last: float, index: Tensor) -> Tensor:
+    """Index a vector, with one more value after its end. Flat indices compile to a plain loop."""
+    return pt.concatenate([values, np.array([last])])[index.ravel()].reshape(index.shape)

@@ -1,0 +1,186 @@
+"""A model without PyMC: records, fitted margins, parameters and the likelihood's graph."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from ...likelihoods.branches import MOST_SITES
+from ...likelihoods.kernel_op import Tensor
+from ...stations.errors import InputError, listing
+from ...stations.pairs import NearAndFar, PairRule, pair_rule
+from ..copulas import Copula
+from ..correlations.serial import Serial
+from ..inputs.limits import MOST_FULL_OPERATIONS, check_terms
+from ..inputs.network import Network
+from ..margins import Margin
+from ..margins.stack import Margins
+from ..parameters import Context, Described, Parameter, Values, completed, require
+from ..parameters.priors import Prior
+from .graphs import Full, Likelihood, Pairwise
+
+_QUICK_OPERATIONS = 1.5e8
+"""Up to here `likelihood="auto"` is full: some 10 ms a gradient."""
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Specification(Described):
+    """The arguments of a `Model`, other than its data."""
+
+    copula: Copula
+    margin: Margin | Mapping[str, Margin]
+    pairs: str | PairRule
+    censor: float | None
+    serial: Serial | None
+    likelihood: str
+    calibrate: bool | str
+
+    def __post_init__(self) -> None:
+        require(self.copula, Copula, "copula", "a copula such as Gaussian() or ChiSquare()")
+        require(self.serial, Serial | None, "serial", "MA1() or AR1()")
+        pair_rule(self.pairs)
+        if self.censor is not None and not (isinstance(self.censor, Real) and 0 < self.censor < 1):
+            raise InputError(
+                f"censor must be a level between 0 and 1, such as 0.9; got {self.censor!r}"
+            )
+        if self.likelihood not in ("auto", "full", "pairwise"):
+            raise InputError(
+                f"likelihood must be 'auto', 'full' or 'pairwise', got {self.likelihood!r}"
+            )
+        if self.calibrate not in ("auto", True, False):
+            raise InputError(f"calibrate must be 'auto', True or False, got {self.calibrate!r}")
+        if self.serial is not None and not self.copula.has_memory:
+            raise InputError(
+                f"serial={self.serial!r} needs Gaussian, ChiSquare, VTransform or MaxNormal, not "
+                f"{type(self.copula).__name__}; without it, calibration still allows for "
+                "serial dependence"
+            )
+
+
+class Problem:
+    """Everything that fitting and prediction need.
+
+    `priors` replaces the priors of the parameters that it names: a saved model keeps the
+    defaults of its day.
+    """
+
+    def __init__(
+        self, network: Network, spec: Specification, priors: Mapping[str, Prior] = {}
+    ) -> None:
+        if len(network.sites) < 2:
+            raise InputError(
+                f"a spatial model needs two or more sites, got {listing(network.sites.index)}"
+            )
+        self.network, self.spec = network, spec
+        variables = len(network.variables)
+        self.copula = spec.copula.resolved(variables)
+        self.serial = spec.serial.resolved(variables) if spec.serial else None
+        if self.serial and not np.any(np.diff(network.steps) == 1):
+            raise InputError(
+                f"serial={spec.serial!r} needs consecutive times, and the data have none"
+            )
+        self.margins = Margins.fit(spec.margin, network, spec.censor)
+        self.likelihood = self._chosen_likelihood()
+        self.parameters = [
+            replace(p, prior=priors.get(p.name, p.prior)) for p in self._parameters()
+        ]
+        self.free = [parameter for parameter in self.parameters if parameter.prior is not None]
+        self.latents = self.copula.latents(network.times, len(network.points))
+
+    def _parameters(self) -> list[Parameter]:
+        network = self.network
+        context = Context(
+            network.variables, list(network.sites.index), network.distance, network.direction
+        )
+        parts = [part for part in (self.copula, self.serial) if part is not None]
+        found = [p for part in parts for p in part.parameters(context)] + self.margins.parameters
+        names = [p.name for p in found] + list(self.margins.site_draws(0, None))
+        if repeated := {name for name in names if names.count(name) > 1}:
+            raise InputError(
+                f"two parameters would be named {listing(repeated)}; rename a variable or covariate"
+            )
+        return found
+
+    def _chosen_likelihood(self) -> Likelihood:
+        spec, levels, rule = self.spec, self.margins.levels(), pair_rule(self.spec.pairs)
+        censored, missing = bool(levels.censored.any()), levels.index < 0
+        cost, name = self.copula.full_cost(missing), type(spec.copula).__name__
+        obstacles = {
+            "dry or censored records": censored,
+            "serial dependence": self.serial is not None,
+            f"{name} at {missing.shape[1]} sites (Gaussian, StudentT and FactorCopula have one, "
+            f"and ChiSquare and VTransform up to {MOST_SITES} sites)": cost is None,
+            "so many sites and times": (cost or 0) > MOST_FULL_OPERATIONS,
+            f"a choice of pairs (pairs={rule})": not isinstance(rule, NearAndFar),
+        }
+        obstacle = next((text for text, holds in obstacles.items() if holds), None)
+        if not self.copula.has_pairs and (obstacle or spec.likelihood == "pairwise"):
+            raise InputError(
+                f"{name} has only a full likelihood, which rules out {obstacle or 'pairs'}"
+            )
+        if spec.likelihood == "full" and obstacle:
+            raise InputError(
+                f"there is no full likelihood for {obstacle}; use likelihood='pairwise'"
+            )
+        quick = spec.likelihood == "auto" and not obstacle and (cost or 0) <= _QUICK_OPERATIONS
+        if quick or spec.likelihood == "full" or not self.copula.has_pairs:
+            return Full(self.network)
+        if str(rule) == "all":  # Before the pairs are listed, which might itself be too much.
+            check_terms(missing.shape[1] * (missing.shape[1] - 1) // 2, len(missing))
+        return Pairwise(
+            self.network, rule, self.serial is not None, censored, self.copula.can_spike
+        )
+
+    @property
+    def calibrated(self) -> bool:
+        """Whether the likelihood is to be adjusted."""
+        asked = self.spec.calibrate
+        return bool(self.free) and (
+            self.likelihood.name == "pairwise" if asked == "auto" else bool(asked)
+        )
+
+    def arrays_for(
+        self, margins: Margins, counts: np.ndarray | None = None
+    ) -> dict[str, np.ndarray]:
+        """Give the graph's inputs for other margins or records, or for counted times."""
+        counts = np.ones(len(self.network.times)) if counts is None else counts
+        return self.likelihood.arrays(margins.levels(), counts)
+
+    @cached_property
+    def arrays(self) -> dict[str, np.ndarray]:
+        """The graph's inputs for the data."""
+        return self.arrays_for(self.margins)
+
+    @cached_property
+    def index(self) -> np.ndarray:
+        """Each record's level (time, column); -1 is missing."""
+        return self.margins.levels().index
+
+    def bound(self, values: Values) -> tuple[Copula, Serial | None]:
+        """Bind the copula and the serial dependence to a full set of values."""
+        return self.copula.bound(values), self.serial.bound(values) if self.serial else None
+
+    def loglik(self, free: Values, arrays: Values) -> Tensor:
+        """Build the log-likelihood: one term if pairwise, else one a replicate."""
+        values = completed(self.parameters, free)
+        return self.likelihood.graph(
+            self.bound(values), self.margins.graph(values, arrays), values, arrays
+        )
+
+    def point(self, free: Values) -> dict[str, np.ndarray]:
+        """Turn one value of each free parameter into one complete draw."""
+        draw = {p.name: np.asarray(free[p.name])[None] for p in self.free}
+        return completed(self.parameters, draw | self.margins.site_draws(1, None), 1)
+
+    def with_values(self, values: np.ndarray) -> Network:
+        """Give the same network with other records (time, site, variable)."""
+        data = self.network.data
+        return Network(data.copy(data=values.reshape(data.shape)), self.network.frame)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {
+            name: value for name, value in vars(self).items() if name not in ("arrays", "index")
+        }

@@ -1,0 +1,78 @@
+"""Maximum likelihood, without priors."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...stations.errors import InputError, warn
+from ..parameters.space import Space
+from .loglik import Loglik
+from .mode_search import climb, definite, polish, search
+from .score_variance import Variability
+
+
+@dataclass(frozen=True, repr=False)
+class Estimate:
+    """A maximum-likelihood fit.
+
+    Attributes
+    ----------
+    params, stderr : dict
+        The free parameters by name, and their sandwich standard errors. Margins fitted first
+        count as known. The error is NaN for an estimate at the edge of its domain.
+    loglik : float
+        The copula's alone, plus the margins' where they are fitted jointly.
+    clic : float
+        -2 loglik + 2 trace(J H^-1); lower is better.
+    """
+
+    params: dict[str, Any]
+    stderr: dict[str, Any]
+    loglik: float
+    clic: float
+
+    def __repr__(self) -> str:
+        rows = {
+            name + (f"[{k}]" if np.ndim(value) else ""): row
+            for name, value in self.params.items()
+            for k, row in enumerate(zip(np.ravel(value), np.ravel(self.stderr[name]), strict=True))
+        }
+        table = pd.DataFrame.from_dict(rows, orient="index", columns=["estimate", "stderr"])
+        text = table.to_string(float_format="{:.4g}".format)
+        return f"{text}\nloglik {self.loglik:.2f}, CLIC {self.clic:.2f}"
+
+
+def estimate(loglik: Loglik) -> Estimate:
+    """Maximise the likelihood, starting from the posterior mode."""
+    problem = loglik.problem
+    if problem.latents:
+        raise InputError(
+            "this FactorCopula has latent factors, so no likelihood to maximise; use fit()"
+        )
+    if not problem.free:
+        height = float(loglik.terms(np.empty(0)).sum())
+        return Estimate({}, {}, height, -2 * height)
+    start = search(loglik.surface(loglik.space), loglik.space, problem.copula.search_starts)
+    space = Space(problem.free, flat=True)
+    surface = loglik.surface(space)
+    point = climb(surface, space.unconstrained(loglik.space(start).values[0]))[1]
+    point, information, gain = polish(surface, point)
+    if gain > 0.05:
+        warn(f"estimate() stopped about {gain:.2g} log-likelihood units short of a maximum")
+    values, slopes = (x[0] for x in space(point)[:2])
+    # Where the likelihood is flat in the unconstrained coordinate, the estimate is at an edge.
+    inside = np.diag(information) > 1e-2
+    inside |= np.repeat(
+        [np.isinf(p.domain.low) for p in problem.free], [p.size for p in problem.free]
+    )
+    block = np.ix_(inside, inside)
+    spread = (Variability(loglik, values).with_margins_known() * np.outer(slopes, slopes))[block]
+    inverse, errors = np.linalg.inv(definite(information[block])), np.full(len(values), np.nan)
+    errors[inside] = np.sqrt(np.diag(inverse @ spread @ inverse)) * np.abs(slopes[inside])
+    height = loglik(values)[0]
+    params, stderr = (
+        {k: v if v.ndim else float(v) for k, v in space.split(x).items()} for x in (values, errors)
+    )
+    return Estimate(params, stderr, height, -2 * height + 2 * float(np.trace(spread @ inverse)))

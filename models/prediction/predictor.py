@@ -1,0 +1,207 @@
+"""Predictive draws given the records, made in pieces whose size does not grow with the request."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ...fields.base import Field, Records, Sampler
+from ...stations.errors import gathered_reports
+from ...stations.geometry import Points
+from ..assembly.new_records import draw_count
+from ..assembly.problem import Problem
+from ..inputs.limits import check_conditioning
+from ..inputs.targets import Request, Targets
+from ..work import cores, in_threads, one_blas_thread, progress
+from .conditioning import MOST_GLOBAL, NEIGHBOURS, Conditioning, eras
+from .posterior_draws import some
+
+_PIECE = 2_000_000
+"""Values in the arrays of one piece of work."""
+
+_MATRICES = 50_000_000
+"""Values in the stations' correlation matrices, over all the draws that are held at once."""
+
+type Reducer = Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray]
+"""(draws (draw, time, target, variable), rows, target indices) -> (k, time, target, variable)."""
+
+
+def _pieces(items: np.ndarray, size: int) -> list[np.ndarray]:
+    return np.split(items, np.arange(max(size, 1), len(items), max(size, 1)))
+
+
+@dataclass(frozen=True, eq=False)
+class Predictor:
+    """A model with draws of its parameters, the rows asked for, and a seed.
+
+    Randomness is tied to a time's row in the data. Results therefore depend neither on the
+    number of threads nor on how targets and times are cut into chunks.
+    """
+
+    problem: Problem
+    draws: dict[str, np.ndarray]
+    rows: np.ndarray
+    seed: int
+
+    @cached_property
+    def _picks_neighbours(self) -> bool:
+        return self._field(self.draws, self.rows).picks_neighbours
+
+    def _conditioning(self, rows: np.ndarray) -> Conditioning:
+        """Take the stations that have a record in some rows, or just one if none has."""
+        network = self.problem.network
+        seen = network.reporting[self._with_history(rows)].any(axis=0)
+        stations = np.flatnonzero(seen) if seen.any() else np.arange(1)
+        whole = len(stations) * len(network.variables) <= MOST_GLOBAL or self._picks_neighbours
+        return Conditioning(stations, network.stations.positions[stations], whole)
+
+    @cached_property
+    def _eras(self) -> list[tuple[np.ndarray, Conditioning]]:
+        """The rows asked for, in runs that are conditioned on the same stations."""
+        rows = np.unique(self.rows)
+        if (overall := self._conditioning(rows)).whole:
+            return [(rows, overall)]
+        runs = (rows[run] for run in eras(self.problem.network.reporting[rows]))
+        return [(run, self._conditioning(run)) for run in runs]
+
+    def _with_history(self, rows: np.ndarray) -> np.ndarray:
+        """Add the rows that a margin's recursion needs, from a start that no chunking moves."""
+        wanted = np.zeros(len(self.problem.network.times), bool)
+        warm_up = self.problem.margins.warm_up
+        for row in rows:
+            wanted[max(row // warm_up - 1, 0) * warm_up if warm_up else row : row + 1] = True
+        return np.flatnonzero(wanted)
+
+    def _field(self, draws: dict, rows: np.ndarray) -> Field:
+        network, (copula, serial) = self.problem.network, self.problem.bound(draws)
+        memory = serial.memory(network.steps[rows], network.stations.positions) if serial else None
+        return copula.field(memory)
+
+    def _records(self, draws: dict, rows: np.ndarray, sites: np.ndarray, key: int = 0) -> Records:
+        network = self.problem.network
+        scores, censored = self.problem.margins.scores(draws, rows, sites)
+        columns = (sites + len(network.sites) * np.arange(len(network.variables))[:, None]).ravel()
+        seeds = np.random.SeedSequence([self.seed, key]).generate_state(len(network.times))[rows]
+        scores = np.broadcast_to(scores, (draw_count(draws), *censored.shape))
+        return Records(network.points[columns], scores, censored, seeds)
+
+    def _points(self, targets: Targets) -> Points:
+        network = self.problem.network
+        points = Points.at(targets.positions, len(network.variables), len(network.sites))
+        if targets.stations is None:
+            return points
+        return Points(
+            points.position, np.tile(targets.stations, len(network.variables)), points.variable
+        )
+
+    def _values(
+        self, scores: np.ndarray, draws: dict, request: Request, rows: np.ndarray
+    ) -> np.ndarray:
+        """Carry scores to the data's scale, keeping the rows asked for and any real records."""
+        assert request.rows is not None
+        values = self.problem.margins.values(scores, draws, request)[
+            :, np.searchsorted(request.rows, rows)
+        ]
+        if request.targets.stations is None:
+            return values
+        seen = self.problem.network.values[np.ix_(rows, request.targets.stations)]
+        return np.where(np.isnan(seen), values, seen)
+
+    def _request(self, targets: Targets, rows: np.ndarray, joint: bool) -> Request:
+        network = self.problem.network
+        return Request(targets, network.times[rows], network.steps[rows], self.seed, joint, rows)
+
+    def _jobs(self, targets: Targets, rows: np.ndarray) -> Iterator[tuple[np.ndarray, ...]]:
+        """Give sets of stations, with the indices of the targets and of the rows they serve."""
+        warm_up, order = self.problem.margins.warm_up, np.argsort(rows, kind="stable")
+        per_site = draw_count(self.draws) * len(self.problem.network.variables)
+        for era, conditioning in self._eras:
+            times = order[np.isin(rows[order], era)]
+            if len(times) == 0:
+                continue
+            # The rows of one block share the start of their history.
+            blocks = rows[times] // warm_up if warm_up else 0 * times
+            runs = np.split(times, np.flatnonzero(np.diff(blocks)) + 1)
+            for sites, own in conditioning.groups(targets.positions):
+                for run in runs:
+                    size = len(run) if warm_up else _PIECE // (per_site * len(sites))
+                    yield from ((sites, own, part) for part in _pieces(run, size))
+
+    def _sampler(self, rows: np.ndarray, sites: np.ndarray) -> tuple[Sampler, int]:
+        """Prepare to draw each target from its own law, and say how many to draw at a time."""
+        count, variables = draw_count(self.draws), len(self.problem.network.variables)
+        columns = NEIGHBOURS if self._picks_neighbours else len(sites) * variables
+        batches = _pieces(np.arange(count), _MATRICES // columns**2)
+
+        def prepared(key: int) -> Sampler:
+            draws = some(self.draws, batches[key]) if len(batches) > 1 else self.draws
+            return self._field(draws, rows).marginal(self._records(draws, rows, sites, key))
+
+        def in_batches(points: Points) -> np.ndarray:
+            return np.concatenate([prepared(key)(points) for key in range(len(batches))])
+
+        if len(batches) > 1:  # Too many draws to hold; pieces this large repay factoring again.
+            return in_batches, columns // variables
+        return prepared(0), _PIECE // (count * max(len(rows), columns) * variables)
+
+    def summaries(
+        self,
+        targets: Targets,
+        rows: np.ndarray,
+        reduce: Reducer,
+        size: int,
+        threads: int = 0,
+        shown: bool = False,
+    ) -> np.ndarray:
+        """Reduce each target's own draws to `size` numbers: (size, time, target, variable)."""
+        result = np.empty((size, len(rows), len(targets), len(self.problem.network.variables)))
+        if len(targets) == 0:
+            return result
+        jobs, threads = list(self._jobs(targets, rows)), threads or cores()
+        inner = threads if len(jobs) < 2 * threads else 1
+
+        def run(job: tuple[np.ndarray, ...]) -> None:
+            sites, own, times = job
+            needed = self._with_history(rows[times])
+            sample, at_once = self._sampler(needed, sites)
+
+            def piece(index: np.ndarray) -> None:
+                request = self._request(targets[index], needed, joint=False)
+                scores = sample(self._points(request.targets))
+                values = self._values(scores, self.draws, request, rows[times])
+                result[:, times[:, None], index] = reduce(values, rows[times], index)
+                advance(len(times) * len(index))
+
+            list(in_threads(piece, _pieces(own, at_once), inner))
+
+        with (
+            one_blas_thread(),
+            gathered_reports(),
+            progress("Predicting", len(rows) * len(targets), shown) as advance,
+        ):
+            list(in_threads(run, jobs, threads // inner))
+        return result
+
+    def joint(self, targets: Targets, shown: bool = False) -> np.ndarray:
+        """Draw all targets together: (draw, time, target, variable)."""
+        variables, count = len(self.problem.network.variables), draw_count(self.draws)
+        sites = np.unique(np.concatenate([era.near(targets.positions) for _, era in self._eras]))
+        rows, points = self._with_history(self.rows), self._points(targets)
+        columns = len(sites) * variables
+        if not self._picks_neighbours:
+            check_conditioning(columns)
+        per_draw = max((columns + min(len(points), 1000)) ** 2, len(rows) * (columns + len(points)))
+        parts = _pieces(np.arange(count), min(4 * _PIECE // per_draw, -(-count // 4)))
+        result = np.empty((count, len(self.rows), len(targets), variables))
+
+        def run(key: int) -> None:
+            draws = some(self.draws, parts[key])
+            scores = self._field(draws, rows).joint(self._records(draws, rows, sites, key), points)
+            request = self._request(targets, rows, joint=True).reseeded(key)
+            result[parts[key]] = self._values(scores, draws, request, self.rows)
+            advance(len(parts[key]))
+
+        with one_blas_thread(), gathered_reports(), progress("Predicting", count, shown) as advance:
+            list(in_threads(run, range(len(parts))))
+        return result

@@ -1,0 +1,285 @@
+"""What people fit these models for, each over posterior draws."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from scipy.special import ndtri
+
+from ...stations.errors import InputError, listing
+from ...stations.grids import grid_dims
+from ..assembly.problem import Problem
+from ..copulas import Copula
+from ..copulas.measures import check_level, effective_range, lags_along, measured
+from ..inputs.limits import check_count, check_draws, check_maps, generator
+from ..inputs.targets import is_grid, site_coords, target_table
+from ..work import one_blas_thread
+from .exceedances import JointEvent, ReturnLevels, conditional_chances, given_site
+from .maps import Layout, Summary, checked_targets, numbers
+from .posterior_draws import select_draws, some
+from .request import site_count
+
+
+class Summaries:
+    """The methods of `Model` that describe dependence and extremes."""
+
+    _problem: Problem
+
+    def _draws(self, idata: Any, draws: int) -> dict[str, np.ndarray]:
+        return select_draws(self._problem, idata, draws, np.random.default_rng(0))[0]
+
+    def _drawn_copula(self, idata: Any, draws: int) -> Copula:
+        return self._problem.bound(self._draws(idata, draws))[0]
+
+    def _variable_pair(self, variables: Any) -> tuple[int, int]:
+        names = self._problem.network.variables
+        if variables is None and len(names) == 1:
+            return 0, 0
+        pair = (variables, variables) if isinstance(variables, str) else tuple(variables or ())
+        if len(pair) != 2 or not set(pair) <= set(names):
+            raise InputError(f"variables must name two of {listing(names)}, got {variables!r}")
+        return names.index(pair[0]), names.index(pair[1])
+
+    def dependence(
+        self,
+        idata: Any,
+        measure: str,
+        distance: Any,
+        *,
+        level: float | None = None,
+        bearing: float | None = None,
+        variables: Any = None,
+        draws: int = 200,
+    ) -> xr.DataArray:
+        """Give a measure of dependence between two sites, against their distance.
+
+        It is the copula's: the tails of a `Reflected` variable are swapped.
+
+        Parameters
+        ----------
+        idata : DataTree or None
+        measure : str
+            "kendall_tau", "spearman_rho", "lower_tail", "upper_tail", "extremal_coefficient",
+            "chi", "chi_bar" or "eta".
+        distance : float or list of float
+        level : float, optional
+            Without it the tail measures are limits. At a level u, "upper_tail" is the chance
+            that one site exceeds u given that the other does, "extremal_coefficient" is
+            log C(u, u) / log u, "chi" is 2 less that, and "eta" is
+            log(1 - u) / log Pr(both exceed u).
+        bearing : float, optional
+            In degrees clockwise from north; needed with anisotropy.
+        variables : pair of str, optional
+            With several variables, the one at each site.
+        draws : int
+
+        Returns
+        -------
+        DataArray (draw, distance)
+        """
+        copula, distance = self._drawn_copula(idata, draws), numbers(distance, "distance")
+        lags = lags_along(copula, distance, bearing, self._variable_pair(variables))
+        values = measured(copula.measures(lags), measure, level)
+        return xr.DataArray(values, {"draw": np.arange(draws), "distance": distance}, name=measure)
+
+    def effective_range(
+        self,
+        idata: Any,
+        tau: float = 0.2,
+        *,
+        bearing: float | None = None,
+        variables: Any = None,
+        draws: int = 200,
+    ) -> xr.DataArray:
+        """Give, for each draw, the distance at which Kendall's tau falls to `tau`.
+
+        It is 0 if tau starts lower, and inf if it never falls so far. The other arguments are
+        those of `dependence`.
+        """
+        copula = self._drawn_copula(idata, draws)
+        values = effective_range(copula, tau, bearing, self._variable_pair(variables), draws)
+        return xr.DataArray(values, {"draw": np.arange(draws)}, name="effective_range")
+
+    def pickands(
+        self,
+        idata: Any,
+        distance: float,
+        weights: Any,
+        draws: int = 200,
+        *,
+        bearing: float | None = None,
+        variables: Any = None,
+    ) -> xr.DataArray:
+        """Give the Pickands function A(w) = l(1 - w, w) at one distance: (draw, weight).
+
+        l is the stable tail dependence function, of a max-stable copula or of a `FactorCopula`'s
+        upper tail. The other arguments are those of `dependence`.
+        """
+        copula, weights = self._drawn_copula(idata, draws), numbers(weights, "weights")
+        if np.any((weights < 0) | (weights > 1)):
+            raise InputError(f"weights must lie between 0 and 1, got {weights}")
+        if len(numbers(distance, "distance")) != 1:
+            raise InputError(f"distance must be one number, got {distance!r}")
+        distances = np.full(len(weights), distance)
+        lags = lags_along(copula, distances, bearing, self._variable_pair(variables))
+        values = copula.measures(lags).pickands(weights)
+        return xr.DataArray(values, {"draw": np.arange(draws), "weight": weights}, name="pickands")
+
+    def return_levels(
+        self,
+        idata: Any,
+        sites: Any = None,
+        periods: Sequence[float] = (10, 50, 100),
+        *,
+        per_year: float | None = None,
+        time: Any = None,
+        quantiles: Sequence[float] = (0.05, 0.5, 0.95),
+        thresholds: Sequence[float] = (),
+        draws: int = 200,
+        random_seed: Any = None,
+    ) -> xr.Dataset:
+        """Map the values that are exceeded once in so many years, on average.
+
+        Parameters
+        ----------
+        idata, sites, quantiles, thresholds, draws, random_seed
+            As for `krige`.
+        periods : list of float
+            In years.
+        per_year : float, optional
+            Records a year. By default it is read from dates that fill the calendar, and is 1
+            where the times are numbers, such as the years of annual maxima.
+        time : optional
+            One of the data's times, needed if the margin changes with time. The levels are those
+            of a climate in which every record had that time's margin.
+
+        Returns
+        -------
+        Dataset
+            As from `krige`, with `period` in place of `time`. The spread is the posterior's.
+        """
+        problem, years = self._problem, numbers(periods, "periods")
+        levels = ReturnLevels.of(problem, years, per_year, time)
+        summary, rng = Summary.of(quantiles, thresholds), generator(random_seed)
+        check_count(draws, "draws", 2)
+        check_maps(summary.size * len(years), site_count(problem.network, sites), lazy=False)
+        layout, drawn = Layout(problem, sites), select_draws(problem, idata, draws, rng)[0]
+        seed = int(rng.integers(2**63))
+        stacked = layout.filled(lambda x: levels.summarised(x, summary, drawn, draws, seed))
+        return layout.dataset(stacked, summary, {"period": years})
+
+    def conditional_exceedance(
+        self,
+        idata: Any,
+        given: Any,
+        sites: Any = None,
+        *,
+        level: float,
+        variables: Any = None,
+        draws: int = 200,
+    ) -> xr.DataArray:
+        """Give the chance that each site exceeds its own `level` when one place exceeds its own.
+
+        Parameters
+        ----------
+        idata, sites, draws
+            As for `predict`.
+        given : str or DataFrame
+            A station's id, or a table of one site.
+        level : float
+            A probability, such as 0.99.
+        variables : pair of str, optional
+            With several variables, that at `given` and that at the sites.
+
+        Returns
+        -------
+        DataArray (draw, site), or for a grid (draw, lat, lon) or (draw, y, x)
+        """
+        problem, network = self._problem, self._problem.network
+        check_level(level)
+        check_draws(draws, site_count(problem.network, sites), "conditional_exceedance")
+        place, pair = given_site(problem, given), self._variable_pair(variables)
+        targets = network.stations if sites is None else network.targets(target_table(sites))
+        drawn = self._draws(idata, draws)
+        chances = conditional_chances(problem, drawn, place, targets, level, pair)
+        dims = grid_dims(sites) if is_grid(sites) else ("site",)
+        coords = (
+            {x: sites[x].variable for x in dims} if is_grid(sites) else site_coords(targets.table)
+        )
+        shape = draws, *(len(coords[dim]) for dim in dims)
+        return xr.DataArray(
+            chances.reshape(shape),
+            {"draw": np.arange(draws), **coords},
+            ("draw", *dims),
+            "conditional_exceedance",
+        )
+
+    def joint_exceedance(
+        self,
+        idata: Any,
+        sites: Any = None,
+        *,
+        level: float | None = None,
+        threshold: Any = None,
+        at_least: int | None = None,
+        samples: int = 20_000,
+        draws: int = 100,
+        random_seed: Any = None,
+    ) -> xr.DataArray:
+        """Give the chance that several sites exceed together, by simulation.
+
+        Parameters
+        ----------
+        idata, sites, draws, random_seed
+            As for `predict`.
+        level : float, optional
+            Each site exceeds its own quantile of this probability.
+        threshold : float or one for each site, optional
+            Or each exceeds this value, at a random one of the data's times. A dict, Series or
+            DataArray is matched to the sites by label.
+        at_least : int, optional
+            How many sites must exceed; all by default.
+        samples : int
+            Replicates for each draw. A chance p has the standard error sqrt(p / samples), which
+            adds to the spread of the draws. An event seen under ten times gives a warning.
+
+        Returns
+        -------
+        DataArray (draw[, variable])
+        """
+        problem, rng = self._problem, generator(random_seed)
+        if (level is None) == (threshold is None):
+            raise InputError("joint_exceedance needs either level or threshold, and not both")
+        check_count(samples, "samples")
+        check_draws(samples, site_count(problem.network, sites), "joint_exceedance")
+        targets = checked_targets(problem, sites)
+        needed = len(targets) if at_least is None else at_least
+        check_count(needed, "at_least")
+        if level is None:
+            bounds = _by_site(threshold, targets.table.index)
+        else:
+            check_level(level)
+            bounds = ndtri([level])
+        event = JointEvent(problem, targets, bounds, needed, on_data_scale=level is None)
+        drawn = select_draws(problem, idata, draws, rng)[0]
+        with one_blas_thread():
+            chances = np.array(
+                [event.frequency(some(drawn, [k]), samples, rng) for k in range(draws)]
+            )
+        event.report_if_rare(chances, samples)
+        found = problem.network.labelled(chances, ("draw",), {"draw": np.arange(draws)})
+        return found.rename("joint_exceedance").drop_attrs()
+
+
+def _by_site(threshold: Any, sites: pd.Index) -> np.ndarray:
+    """Read thresholds in the sites' order; those labelled by site are matched by label."""
+    if isinstance(threshold, xr.DataArray) and threshold.dims == ("site",):
+        threshold = threshold.to_series()
+    if isinstance(threshold, pd.Series | dict):
+        labelled = pd.Series(threshold).rename(str)
+        if len(absent := sites.difference(labelled.index)):
+            raise InputError(f"threshold has no value for the sites {listing(absent)}")
+        threshold = labelled[sites]
+    return numbers(threshold, "threshold")

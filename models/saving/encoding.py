@@ -1,0 +1,117 @@
+"""A model's parts and priors as plain JSON values. Reading them builds only listed classes."""
+
+from dataclasses import MISSING, fields, replace
+from typing import Any
+
+import numpy as np
+from pytensor.graph import Variable
+
+from ...likelihoods import factor
+from ...stations import pairs
+from ...stations.errors import InputError
+from .. import copulas, margins
+from ..assembly.problem import Specification
+from ..correlations import isotropic as correlations, serial
+from ..correlations.coregionalization import LMC
+from ..parameters import Described
+from ..parameters.priors import FAMILIES, Prior
+
+# These names are part of the file format: add to them, and never change one.
+_CLASSES: dict[str, Any] = {
+    **{name: getattr(copulas, name) for name in copulas.__all__ if name != "Copula"},
+    **{f"margins.{name}": getattr(margins, name) for name in margins.__all__ if name != "Margin"},
+    **{f"factors.{name}": getattr(factor, name) for name in ("Exponential", "Pareto", "Weibull")},
+    **{name: getattr(pairs, name) for name in ("Nearest", "Within")},
+    **{name: getattr(serial, name) for name in ("AR1", "MA1")},
+    **{
+        name: getattr(correlations, name)
+        for name in ("Matern", "PoweredExponential", "RationalQuadratic", "Spherical", "Anisotropy")
+    },
+    "LMC": LMC,
+    "Model": Specification,
+}
+_NAMES = {cls: name for name, cls in _CLASSES.items()}
+
+
+def prior_to_json(prior: Prior) -> dict[str, Any]:
+    """Write a prior, or refuse it by name."""
+    if prior.other is not None:
+        raise InputError(
+            f"a {prior.family} prior cannot be saved. These can, also inside pm.Truncated: "
+            f"{', '.join(FAMILIES)}. To keep the posterior alone, use idata.to_netcdf(path)"
+        )
+    return {
+        "prior": prior.family,
+        "arguments": prior.arguments,
+        "bounds": prior.bounds,
+        "scaled": prior.scaled,
+    }
+
+
+def prior_from_json(stored: dict[str, Any]) -> Prior:
+    """Read a prior."""
+    if stored["prior"] not in FAMILIES:
+        raise ValueError(f"it names the unknown prior {stored['prior']!r}")
+    arguments = {
+        name: np.asarray(value, float).tolist() for name, value in stored["arguments"].items()
+    }
+    return Prior(
+        stored["prior"],
+        arguments,
+        stored["bounds"] and tuple(stored["bounds"]),
+        scaled=stored["scaled"],
+    )
+
+
+def to_json(value: Any) -> Any:
+    """Write a specification, or any of its arguments."""
+    if isinstance(value, Variable):
+        return prior_to_json(Prior.of(value)) | {"shape": value.type.shape}
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, list | tuple):
+        return list(map(to_json, value))
+    if value is None or isinstance(value, str | int | float):
+        return value
+    if hasattr(value, "items"):
+        return {"items": {name: to_json(item) for name, item in value.items()}}
+    if type(value) not in _NAMES:
+        raise InputError(
+            f"{type(value).__name__} is not a class of geocopula, so it cannot be saved"
+        )
+    # Arguments at their defaults are written too: a later release may have other defaults.
+    arguments = {f.name: to_json(getattr(value, f.name)) for f in fields(value)}
+    return {"class": _NAMES[type(value)], "arguments": arguments}
+
+
+def from_json(stored: Any) -> Any:
+    """Read what `to_json` wrote."""
+    if isinstance(stored, list):
+        return list(map(from_json, stored))
+    if not isinstance(stored, dict):
+        return stored
+    if "prior" in stored:
+        return replace(prior_from_json(stored), scaled=False).dist(tuple(stored["shape"]))
+    if "items" in stored:
+        return {name: from_json(item) for name, item in stored["items"].items()}
+    if stored["class"] not in _CLASSES:
+        raise ValueError(f"it names the unknown class {stored['class']!r}")
+    cls = _CLASSES[stored["class"]]
+    # Those that equal today's defaults are left out, so that a part prints as it was typed.
+    defaults = {f.name: to_json(f.default) for f in fields(cls) if f.default is not MISSING}
+    given = stored["arguments"].items()
+    arguments = {name: from_json(x) for name, x in given if x != defaults.get(name, MISSING)}
+    return cls.from_arguments(arguments) if issubclass(cls, Described) else cls(**arguments)
+
+
+def array_to_json(array: np.ndarray) -> dict[str, Any]:
+    """Write a vector of labels or covariates exactly."""
+    if array.dtype.kind in "mM":
+        return {"dtype": str(array.dtype), "values": array.astype(np.int64).tolist()}
+    plain = [x if x is None or isinstance(x, str | int | float) else str(x) for x in array.tolist()]
+    return {"dtype": str(array.dtype) if array.dtype.kind in "biuf" else "object", "values": plain}
+
+
+def array_from_json(stored: dict[str, Any]) -> np.ndarray:
+    """Read what `array_to_json` wrote."""
+    return np.array(stored["values"], stored["dtype"])
