@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...stations.geometry import Points
-from ..inputs.targets import Request, Targets
+from ..inputs.targets import Query, Targets
 from ..parameters import Values
 from .problem import Problem
 
@@ -32,8 +32,8 @@ def simulated(
     scores = field.simulate(
         Points.at(targets.positions, len(problem.network.variables)), len(times), rng
     )
-    request = Request(targets, times, steps, int(rng.integers(2**32)), joint=True)
-    return problem.margins.values(scores, draws, request)[:, warm_up:]
+    query = Query(targets, times, steps, int(rng.integers(2**32)), joint=True)
+    return problem.margins.values(scores, draws, query)[:, warm_up:]
 
 
 def replicated(problem: Problem, draws: Values, rng: np.random.Generator) -> np.ndarray:

@@ -39,7 +39,7 @@ class Targets:
 
 
 @dataclass(frozen=True)
-class Request:
+class Query:
     """What a margin needs, beside the scores, to give values.
 
     Attributes
@@ -60,8 +60,8 @@ class Request:
     joint: bool
     rows: np.ndarray | None = None
 
-    def reseeded(self, key: int) -> "Request":
-        """Give the same request with independent randomness."""
+    def reseeded(self, key: int) -> "Query":
+        """Give the same query with independent randomness."""
         return replace(
             self, seed=int(np.random.SeedSequence([self.seed, key]).generate_state(1)[0])
         )

@@ -11,7 +11,7 @@ from ...likelihoods.kernel_op import Tensor
 from ...stations.errors import InputError
 from ...stations.timeline import label
 from ..inputs.network import Network
-from ..inputs.targets import Request
+from ..inputs.targets import Query
 from ..parameters import Described, Parameter, Values
 
 
@@ -114,7 +114,7 @@ class Fitted(ABC):
         """Score other values (time, site) at the stations, as if they were exact records."""
 
     @abstractmethod
-    def values(self, scores: np.ndarray, draws: Values, request: Request) -> np.ndarray:
+    def values(self, scores: np.ndarray, draws: Values, query: Query) -> np.ndarray:
         """Carry scores (draw, time, target) to the data's scale."""
 
     def site_draws(self, count: int, rng: np.random.Generator | None) -> dict[str, np.ndarray]:

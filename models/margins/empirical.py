@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from ...stations.neighbours import neighbour_weights
-from ..inputs.targets import Request
+from ..inputs.targets import Query
 from ..parameters import Values, component
 from .base import Fitted, Levels, Margin, Series, numbered, score_levels
 
@@ -64,7 +64,7 @@ class _Identity(Known):
     ) -> np.ndarray:
         return ndtri(values)[None]
 
-    def values(self, scores: np.ndarray, draws: Values, request: Request) -> np.ndarray:
+    def values(self, scores: np.ndarray, draws: Values, query: Query) -> np.ndarray:
         return ndtr(scores).clip(1e-300, 1 - 2**-53)
 
 
@@ -155,19 +155,19 @@ class _Ranks(Ranked):
         counts = self.counts.astype(int)
         return np.repeat(self.distinct, counts), np.bincount(np.repeat(self.group, counts))
 
-    def values(self, scores: np.ndarray, draws: Values, request: Request) -> np.ndarray:
+    def values(self, scores: np.ndarray, draws: Values, query: Query) -> np.ndarray:
         ordered, sizes = self._sorted
-        donor = 0 if self.pooled else self._donors(len(scores), request)[:, None]
+        donor = 0 if self.pooled else self._donors(len(scores), query)[:, None]
         return interpolated(ordered, ndtr(scores), sizes[donor], (np.cumsum(sizes) - sizes)[donor])
 
-    def _donors(self, draws: int, request: Request) -> np.ndarray:
+    def _donors(self, draws: int, query: Query) -> np.ndarray:
         """Choose the station (draw, target) whose record serves as the margin."""
-        sizes, targets = self._sorted[1], request.targets
+        sizes, targets = self._sorted[1], query.targets
         usable = np.flatnonzero(sizes >= min(_FEW_RECORDS, sizes.max()))
         index, weights = neighbour_weights(
             self.series.network.stations.positions[usable], targets.positions
         )
-        rng = np.random.default_rng(request.seed)
+        rng = np.random.default_rng(query.seed)
         chance = (rng.permutation(draws) + rng.random()) / draws
         chosen = np.sum(chance[:, None, None] > np.cumsum(weights, axis=1)[:, :-1], axis=-1)
         donors = usable[index[np.arange(len(index)), chosen]]

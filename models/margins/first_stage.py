@@ -10,7 +10,7 @@ from scipy.spatial.distance import cdist
 from ...likelihoods.margins import Law
 from ...stations.errors import InputError
 from ..inputs.resampling import block_length
-from ..inputs.targets import Request
+from ..inputs.targets import Query
 from .base import Series
 from .effects import Effect
 from .regression import Regression, Solution
@@ -48,12 +48,12 @@ class SiteFit:
         return self._unmixed(s.draws(errors[..., k], rng) for k, s in enumerate(self.smoothers))
 
     def at(
-        self, values: list[np.ndarray], covariates: list[np.ndarray], request: Request
+        self, values: list[np.ndarray], covariates: list[np.ndarray], query: Query
     ) -> list[np.ndarray]:
         """Carry draws of the stations' coefficients to the targets."""
-        sums, positions = np.tensordot(self.mixing, values, 1), request.targets.positions
+        sums, positions = np.tensordot(self.mixing, values, 1), query.targets.positions
         return self._unmixed(
-            smoother.at(sums[k], positions, covariates[k], request.reseeded(k).seed, request.joint)
+            smoother.at(sums[k], positions, covariates[k], query.reseeded(k).seed, query.joint)
             for k, smoother in enumerate(self.smoothers)
         )
 

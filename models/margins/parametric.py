@@ -14,7 +14,7 @@ from ...likelihoods.kernel_op import Tensor
 from ...likelihoods.margins import Law
 from ...likelihoods.simd.expression import Expr
 from ...likelihoods.simd.ops import apply, map_vectors
-from ..inputs.targets import Request
+from ..inputs.targets import Query
 from ..parameters import Values, completed
 from .base import Fitted, Levels, Series, numbered, score_levels
 from .effects import Effect
@@ -148,9 +148,7 @@ class _Parametric(Fitted):
 
     def _at_records(self, draws: Values, rows: np.ndarray, sites: np.ndarray) -> list[np.ndarray]:
         network = self.series.network
-        return self._at(
-            draws, Request(network.stations[sites], network.times[rows], rows, 0, False)
-        )
+        return self._at(draws, Query(network.stations[sites], network.times[rows], rows, 0, False))
 
     def scores(
         self, draws: Values, rows: np.ndarray, sites: np.ndarray
@@ -164,21 +162,21 @@ class _Parametric(Fitted):
         scores = self._scores(np.nan_to_num(values, nan=1), self._at_records(draws, rows, sites))
         return np.where(np.isnan(values), np.nan, scores)
 
-    def values(self, scores: np.ndarray, draws: Values, request: Request) -> np.ndarray:
-        return self.law.values(scores, *self._at(draws, request))
+    def values(self, scores: np.ndarray, draws: Values, query: Query) -> np.ndarray:
+        return self.law.values(scores, *self._at(draws, query))
 
-    def _at(self, draws: Values, request: Request) -> list[np.ndarray]:
-        own = dict(zip(self.site_names, self._coefficients(draws, request), strict=True))
+    def _at(self, draws: Values, query: Query) -> list[np.ndarray]:
+        own = dict(zip(self.site_names, self._coefficients(draws, query), strict=True))
         return [
-            effect.of_sites([own[name] for name in effect.site_names], request.times)
+            effect.of_sites([own[name] for name in effect.site_names], query.times)
             if effect.by_site
-            else effect.of_trend(draws, request.targets, request.times)
+            else effect.of_trend(draws, query.targets, query.times)
             for effect in self.effects
         ]
 
-    def _coefficients(self, draws: Values, request: Request) -> list[np.ndarray]:
+    def _coefficients(self, draws: Values, query: Query) -> list[np.ndarray]:
         """Give the targets' own coefficients, on their links' scales."""
-        targets, effects = request.targets, [e for e in self.effects if e.by_site]
+        targets, effects = query.targets, [e for e in self.effects if e.by_site]
         at_stations = [
             LINKS[effect.link].forward(draws[name]) if name == effect.name else draws[name]
             for effect in effects
@@ -188,7 +186,7 @@ class _Parametric(Fitted):
             return [values[:, targets.stations] for values in at_stations]
         of_sites = {e: e.variation._of_sites(targets.table, self.series.network) for e in effects}
         covariates = [of_sites[effect] for effect in effects for _ in effect.site_names]
-        return self.site_fit.at(at_stations, covariates, request)
+        return self.site_fit.at(at_stations, covariates, query)
 
     def site_draws(self, count: int, rng: np.random.Generator | None) -> dict[str, np.ndarray]:
         if self.site_fit is None or rng is None:

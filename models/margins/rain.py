@@ -11,7 +11,7 @@ from ...likelihoods.bivariate.base import Domain
 from ...likelihoods.margins import Intermittent
 from ...stations.errors import InputError
 from ..inputs.network import Network
-from ..inputs.targets import Request
+from ..inputs.targets import Query
 from ..parameters import Values, component, require
 from .base import Fitted, Margin, Series
 from .empirical import Ranked, interpolated
@@ -99,7 +99,7 @@ class _Pooled(Ranked):
         shape = float(np.clip(2 - mean / max(mean - 2 * weighted, 1e-300), 0, 0.3))
         return mean * (1 - shape) + shape * excess[-1], shape
 
-    def values(self, scores: np.ndarray, draws: Values, request: Request) -> np.ndarray:
+    def values(self, scores: np.ndarray, draws: Values, query: Query) -> np.ndarray:
         above = np.maximum(ndtr(-scores), 1e-300) / (1 - self._dry_share())
         amounts, (scale, shape) = self._amounts, self._tail
         values = np.where(above < 1, interpolated(amounts, 1 - above, len(amounts)), 0.0)

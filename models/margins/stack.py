@@ -10,7 +10,7 @@ import pytensor.tensor as pt
 from ...likelihoods.kernel_op import Tensor
 from ...stations.errors import InputError, listing
 from ..inputs.network import Network
-from ..inputs.targets import Request
+from ..inputs.targets import Query
 from ..parameters import Parameter, Values, require
 from .base import Fitted, Levels, Margin, Series
 from .effects import safe_name
@@ -97,10 +97,10 @@ class Margins:
         scores, bounds = zip(*(part.scores(draws, rows, sites) for part in self.parts), strict=True)
         return np.concatenate(np.broadcast_arrays(*scores), axis=-1), np.hstack(bounds)
 
-    def values(self, scores: np.ndarray, draws: Values, request: Request) -> np.ndarray:
+    def values(self, scores: np.ndarray, draws: Values, query: Query) -> np.ndarray:
         """Carry scores (draw, time, point) to values (draw, time, target, variable)."""
         each = zip(self.parts, np.split(scores, len(self.parts), axis=-1), strict=True)
-        values = [part.values(z, draws, request.reseeded(k)) for k, (part, z) in enumerate(each)]
+        values = [part.values(z, draws, query.reseeded(k)) for k, (part, z) in enumerate(each)]
         return np.stack(values, axis=-1)
 
     def signs(self, targets: int) -> np.ndarray:

@@ -11,7 +11,7 @@ from ...likelihoods.kernel_op import Tensor
 from ...stations.errors import InputError
 from ..inputs.limits import check_count
 from ..inputs.network import Network
-from ..inputs.targets import Request
+from ..inputs.targets import Query
 from ..parameters import Values, completed, component, require
 from ..parameters.priors import number_text
 from .base import Fitted, Levels, Margin, Series
@@ -106,8 +106,8 @@ class _Mirror(_Wrapped):
         scores, censored = self.inner.scores(draws, rows, sites)
         return -scores, censored
 
-    def values(self, scores: np.ndarray, draws: Values, request: Request) -> np.ndarray:
-        return self.inner.values(-scores, draws, request)
+    def values(self, scores: np.ndarray, draws: Values, query: Query) -> np.ndarray:
+        return self.inner.values(-scores, draws, query)
 
 
 @component
@@ -230,15 +230,13 @@ class _Recursion(_Wrapped):
             earlier = [np.where(np.isnan(known[time]), fresh, known[time]), *earlier[:-1]]
         return forecasts
 
-    def _level(self, draws: Values, request: Request, count: int) -> np.ndarray:
+    def _level(self, draws: Values, query: Query, count: int) -> np.ndarray:
         """Give how far each target's median error lies above the curve: (draw, target)."""
         network = self.series.network
         rows = (_SCATTERED * len(network.times)).astype(int)
         times = network.times[rows if self.inner.changes_with_time() else rows[:1]]
-        request = replace(request, times=times, steps=network.steps[rows[: len(times)]], rows=None)
-        medians = self.inner.values(
-            np.zeros((count, len(times), len(request.targets))), draws, request
-        )
+        query = replace(query, times=times, steps=network.steps[rows[: len(times)]], rows=None)
+        medians = self.inner.values(np.zeros((count, len(times), len(query.targets))), draws, query)
         return np.mean(medians - self.curve(times), axis=1)
 
     @cached_property
@@ -247,8 +245,8 @@ class _Recursion(_Wrapped):
         network, values = self.series.network, self.series.values
         starts = {p.name: np.array([p.start]) for p in self.parameters if p.prior is not None}
         draws = completed(self.parameters, starts | self.site_draws(1, None), 1)
-        request = Request(network.stations, network.times, network.steps, 0, False)
-        level, known = self._level(draws, request, 1), values - self.curve(network.times)
+        query = Query(network.stations, network.times, network.steps, 0, False)
+        level, known = self._level(draws, query, 1), values - self.curve(network.times)
         errors = np.broadcast_to(level[:, None], (1, *values.shape))
         return values - self._forecasts(errors, level, network.steps, known)[0]
 
@@ -258,13 +256,13 @@ class _Recursion(_Wrapped):
         scores = self.inner.scores_of(self._errors[np.ix_(rows, sites)], draws, rows, sites)
         return scores, np.zeros(scores.shape[1:], bool)
 
-    def values(self, scores: np.ndarray, draws: Values, request: Request) -> np.ndarray:
+    def values(self, scores: np.ndarray, draws: Values, query: Query) -> np.ndarray:
         known = np.full(scores.shape[1:], np.nan)
-        if request.rows is not None and request.targets.stations is not None:
-            known = self.series.values[np.ix_(request.rows, request.targets.stations)]
-        errors, curve = self.inner.values(scores, draws, request), self.curve(request.times)
-        level = self._level(draws, request, len(scores))
-        forecasts = self._forecasts(errors - curve, level, request.steps, known - curve)
+        if query.rows is not None and query.targets.stations is not None:
+            known = self.series.values[np.ix_(query.rows, query.targets.stations)]
+        errors, curve = self.inner.values(scores, draws, query), self.curve(query.times)
+        level = self._level(draws, query, len(scores))
+        forecasts = self._forecasts(errors - curve, level, query.steps, known - curve)
         return np.where(np.isnan(known), errors + forecasts, known)
 
     def notes(self) -> list[str]:

@@ -10,7 +10,7 @@ from ...stations import timeline
 from ...stations.errors import InputError, listing, warn
 from ...stations.geometry import Points
 from ..assembly.problem import Problem
-from ..inputs.targets import Request, Targets, target_table
+from ..inputs.targets import Query, Targets, target_table
 from ..parameters import Values
 from .maps import Summary, numbers
 
@@ -72,8 +72,8 @@ class ReturnLevels:
         rows = np.full(len(self.chances), self.row)
         for part in np.array_split(np.arange(len(targets)), len(targets) // _TARGETS_AT_ONCE + 1):
             scores = np.outer(-ndtri(self.chances), margins.signs(len(part)))
-            request = Request(targets[part], network.times[rows], network.steps[rows], seed, False)
-            values = margins.values(np.broadcast_to(scores, (draws, *scores.shape)), drawn, request)
+            query = Query(targets[part], network.times[rows], network.steps[rows], seed, False)
+            values = margins.values(np.broadcast_to(scores, (draws, *scores.shape)), drawn, query)
             found.append(summary(values))
         return np.concatenate(found, axis=2)
 
@@ -147,8 +147,8 @@ class JointEvent:
         scores = self.problem.bound(draw)[0].field().simulate(points, samples, rng)
         if self.on_data_scale:
             rows, seed = rng.integers(len(network.times), size=samples), int(rng.integers(2**63))
-            request = Request(self.targets, network.times[rows], network.steps[rows], seed, True)
-            values = margins.values(scores, draw, request)[0]
+            query = Query(self.targets, network.times[rows], network.steps[rows], seed, True)
+            values = margins.values(scores, draw, query)[0]
         else:
             values = (scores * margins.signs(count)).reshape(samples, -1, count).mT
         return np.mean(np.sum(values > self.bounds[:, None], axis=1) >= self.needed, axis=0)

@@ -12,7 +12,7 @@ from ...stations.geometry import Points
 from ..assembly.new_records import draw_count
 from ..assembly.problem import Problem
 from ..inputs.limits import check_conditioning
-from ..inputs.targets import Request, Targets
+from ..inputs.targets import Query, Targets
 from ..work import cores, in_threads, one_blas_thread, progress
 from .conditioning import MOST_GLOBAL, NEIGHBOURS, Conditioning, eras
 from .posterior_draws import some
@@ -96,21 +96,21 @@ class Predictor:
         )
 
     def _values(
-        self, scores: np.ndarray, draws: dict, request: Request, rows: np.ndarray
+        self, scores: np.ndarray, draws: dict, query: Query, rows: np.ndarray
     ) -> np.ndarray:
         """Carry scores to the data's scale, keeping the rows asked for and any real records."""
-        assert request.rows is not None
-        values = self.problem.margins.values(scores, draws, request)[
-            :, np.searchsorted(request.rows, rows)
+        assert query.rows is not None
+        values = self.problem.margins.values(scores, draws, query)[
+            :, np.searchsorted(query.rows, rows)
         ]
-        if request.targets.stations is None:
+        if query.targets.stations is None:
             return values
-        seen = self.problem.network.values[np.ix_(rows, request.targets.stations)]
+        seen = self.problem.network.values[np.ix_(rows, query.targets.stations)]
         return np.where(np.isnan(seen), values, seen)
 
-    def _request(self, targets: Targets, rows: np.ndarray, joint: bool) -> Request:
+    def _query(self, targets: Targets, rows: np.ndarray, joint: bool) -> Query:
         network = self.problem.network
-        return Request(targets, network.times[rows], network.steps[rows], self.seed, joint, rows)
+        return Query(targets, network.times[rows], network.steps[rows], self.seed, joint, rows)
 
     def _jobs(self, targets: Targets, rows: np.ndarray) -> Iterator[tuple[np.ndarray, ...]]:
         """Give sets of stations, with the indices of the targets and of the rows they serve."""
@@ -167,9 +167,9 @@ class Predictor:
             sample, at_once = self._sampler(needed, sites)
 
             def piece(index: np.ndarray) -> None:
-                request = self._request(targets[index], needed, joint=False)
-                scores = sample(self._points(request.targets))
-                values = self._values(scores, self.draws, request, rows[times])
+                query = self._query(targets[index], needed, joint=False)
+                scores = sample(self._points(query.targets))
+                values = self._values(scores, self.draws, query, rows[times])
                 result[:, times[:, None], index] = reduce(values, rows[times], index)
                 advance(len(times) * len(index))
 
@@ -198,8 +198,8 @@ class Predictor:
         def run(key: int) -> None:
             draws = some(self.draws, parts[key])
             scores = self._field(draws, rows).joint(self._records(draws, rows, sites, key), points)
-            request = self._request(targets, rows, joint=True).reseeded(key)
-            result[parts[key]] = self._values(scores, draws, request, self.rows)
+            query = self._query(targets, rows, joint=True).reseeded(key)
+            result[parts[key]] = self._values(scores, draws, query, self.rows)
             advance(len(parts[key]))
 
         with one_blas_thread(), gathered_reports(), progress("Predicting", count, shown) as advance:
