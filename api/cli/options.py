@@ -131,4 +131,6 @@ def chosen_targets(args: argparse.Namespace, model: "gc.Model", default: int | N
         return None if cells is None else gc.grid(model.data, cells)
     if Path(args.targets).suffix.lower() != ".nc":
         return gc.read_sites(args.targets)
-    return _grid_file(args.targets, model._problem.margins.covariates)
+    from ..models.model import posterior_of
+
+    return _grid_file(args.targets, posterior_of(model).problem.margins.covariates)
