@@ -24,6 +24,11 @@ def calendar_of(times: np.ndarray) -> str | None:
     return first.calendar if isinstance(first, cftime.datetime) else None
 
 
+def sample(calendar: str) -> np.ndarray:
+    """Give a cftime date of a calendar, to stand as `like`."""
+    return np.array([cftime.datetime(1970, 1, 1, calendar=calendar)], object)
+
+
 def is_dated(times: np.ndarray) -> bool:
     """Say whether times are dates, as opposed to years or replicate numbers."""
     return calendar_of(times) is not None

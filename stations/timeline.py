@@ -10,7 +10,7 @@ import xarray as xr
 
 from . import calendars
 from .calendars import DAY, HOUR, SECOND, is_dated, label
-from .errors import InputError, warn
+from .errors import InputError, naming, warn
 
 _RUN = 12
 """So many equal gaps in a row are a step in force, and not records lost by chance."""
@@ -235,7 +235,7 @@ class TimeAxis:
             warn(
                 f"only {len(axis) / expected:.0%} of the times have a record. The others were "
                 f"taken as lost, which gives {rate:.4g} records a year; if they were left out on "
-                "purpose, set per_year="
+                + naming("purpose, set {per_year}")
             )
         return rate
 
@@ -341,9 +341,9 @@ class TimeAxis:
 
 
 def _ask_rate(reason: str) -> str:
-    return (
-        f"{reason}, so say how many records make a year: per_year=, such as 92 for the days of "
-        "June to August"
+    return reason + naming(
+        ", so say how many records make a year: {per_year}, such as 92 for the days of June to "
+        "August"
     )
 
 
@@ -353,30 +353,10 @@ def _long_runs(marks: np.ndarray, shortest: float) -> np.ndarray:
     return marks & (np.bincount(run, marks)[run] >= shortest)
 
 
-def steps(times: np.ndarray) -> np.ndarray:
-    """Use `TimeAxis.steps`."""
-    return TimeAxis(np.asarray(times)).steps
-
-
-def continued(times: np.ndarray, n: int) -> np.ndarray:
-    """Use `TimeAxis.following`."""
-    return TimeAxis(times).following(n)
-
-
-def years(times: np.ndarray) -> np.ndarray:
-    """Use `TimeAxis.years`."""
-    return TimeAxis(times).years()
-
-
-def cycle_phase(times: np.ndarray, cycle: str) -> np.ndarray:
-    """Use `TimeAxis.phase`."""
-    return TimeAxis(times).phase(cycle)
-
-
 def locate(times: np.ndarray, wanted: object) -> np.ndarray:
-    """Use `TimeAxis.locate`."""
+    """Do what `TimeAxis.locate` does among times in any order, such as those of a map."""
     order = np.argsort(times)
     return order[TimeAxis(times[order]).locate(wanted)]
 
 
-__all__ = ["TimeAxis", "is_dated", "label", "usual"]
+__all__ = ["TimeAxis", "is_dated", "label", "locate", "usual"]

@@ -9,7 +9,6 @@ from .options import add_command
 from .reading import add_reading_options, read_with_notes, with_flags
 
 if TYPE_CHECKING:
-    import numpy as np
     import xarray as xr
 
 
@@ -51,35 +50,24 @@ def _summary(data: "xr.DataArray") -> Iterator[tuple[str, str]]:
         yield "times", f"1 (a snapshot, at time {label(times[0])})"
     else:
         yield "times", f"{len(times)}, from {label(times[0])} to {label(times[-1])}"
-        yield "step", _step(times)
+        yield "step", _step(data)
     for variable in data.transpose("variable", ...) if "variable" in data.dims else [data]:
         yield from _variable_summary(variable)
 
 
-def _step(times: "np.ndarray") -> str:
-    import numpy as np
+def _step(data: "xr.DataArray") -> str:
+    from ..stations.timeline import TimeAxis
 
-    from ..stations.timeline import is_dated, steps
-
-    position = steps(times)
-    gap = np.diff(times)[np.diff(position) == 1].min()
-    absent = position[-1] + 1 - len(times)
-    text = _duration(gap / np.timedelta64(1, "s")) if is_dated(times) else str(gap)
-    return text + (f"; {absent} steps have no row" if absent else "")
-
-
-def _duration(seconds: float) -> str:
-    days = seconds / 86400
-    for unit, length in (("year", 365.25), ("month", 30.44)):
-        if days >= 28 and abs(days - length * round(days / length)) < 3:
-            return _counted(round(days / length), unit)
-    lengths = {"day": 86400, "hour": 3600, "minute": 60}
-    unit = next((unit for unit, length in lengths.items() if seconds % length == 0), "second")
-    return _counted(seconds / lengths.get(unit, 1), unit)
-
-
-def _counted(count: float, unit: str) -> str:
-    return f"{count:g} {unit}{'' if count == 1 else 's'}"
+    axis = TimeAxis.of(data)
+    absent = axis.steps[-1] + 1 - len(axis)
+    remarks = [
+        axis.describe(),
+        absent and f"{absent} steps have no row",
+        axis.times.dtype == object and f"calendar {axis.calendar}",
+        axis.zone and f"local days of {axis.zone}",
+        axis.stamp and f"each time is the {axis.stamp} of its interval",
+    ]
+    return "; ".join(map(str, filter(None, remarks)))
 
 
 def _variable_summary(array: "xr.DataArray") -> Iterator[tuple[str, str]]:

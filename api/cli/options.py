@@ -93,16 +93,16 @@ def chosen_times(args: argparse.Namespace, model: "gc.Model") -> Any:
     """Give the times that `--time` names, or None for all."""
     import numpy as np
 
-    from ..stations.timeline import locate
+    from ..stations.timeline import TimeAxis
 
     if args.time is None:
         return None
-    times, rows = model.data["time"].values, []
+    axis, rows = TimeAxis.of(model.data), []
     for text in args.time:
         first, dots, last = text.partition("..")
         span = slice(first or None, last or None) if dots else slice(text, text)
-        rows.append(locate(times, span))
-    return times[np.unique(np.concatenate(rows))]
+        rows.append(axis.locate(span))
+    return axis.times[np.unique(np.concatenate(rows))]
 
 
 def _grid_file(name: str, covariates: list[str]) -> Any:

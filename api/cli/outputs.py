@@ -68,7 +68,7 @@ def _write_netcdf(path: str | os.PathLike, results: xr.Dataset) -> None:
     names = {name: str(name).replace("/", "_") for name in results.variables if "/" in str(name)}
     results = results.rename(names).copy()
     for name, coordinate in list(results.coords.items()):
-        if coordinate.dtype == object:
+        if coordinate.dtype == object and name != "time":
             results.coords[name] = coordinate.fillna("").astype(str)
         results[name].encoding["_FillValue"] = None
     if "crs" in results.coords:

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from ...stations.errors import InputError, listing, warn
 from ...stations.geometry import Frame, site_table
 from ...stations.observations import checked_observations
-from ...stations.timeline import steps
+from ...stations.timeline import TimeAxis
 from . import arguments
 from .ranks import Ranks, order_codes, rank_pairs
 
@@ -104,7 +104,7 @@ class Pairing:
         codes = order_codes(self.series)
         if not self.lag:
             return np.stack([codes, codes])
-        step = np.asarray(steps(self.data["time"].values))
+        step = TimeAxis(self.data["time"].values).steps
         _, earlier, later = np.intersect1d(step + self.lag, step, return_indices=True)
         if len(earlier) < FEWEST_RECORDS:
             raise InputError(f"only {len(earlier)} records have another at lag {self.lag}")

@@ -17,7 +17,6 @@ from ...models.prediction.maps import Summary
 from ...models.work import one_blas_thread, progress
 from ...stations.errors import InputError, gathered_reports, listing
 from ...stations.neighbours import districts
-from ...stations.timeline import locate
 from .scores import Scorer
 
 
@@ -111,7 +110,7 @@ def cross_validate(
     network, rng = posterior_of(model).problem.network, generator(random_seed)
     if refit and posterior_of(model).problem.latents:
         raise InputError("refit=True cannot sample a FactorCopula's latent factors")
-    rows, groups = locate(network.times, times), _folds(network, folds, blocks)
+    rows, groups = network.axis.locate(times), _folds(network, folds, blocks)
     summary, parts = Summary.of([(1 - level) / 2, (1 + level) / 2], thresholds), []
     with (
         one_blas_thread(),

@@ -8,10 +8,10 @@ import pandas as pd
 import xarray as xr
 from scipy.spatial.distance import pdist
 
-from ...stations import timeline
 from ...stations.errors import InputError
 from ...stations.geometry import Frame, Points, site_table
 from ...stations.pairs import Nearest, spread_sample
+from ...stations.timeline import TimeAxis
 from .targets import Targets
 
 
@@ -27,8 +27,12 @@ class Network:
         return self.data["time"].values
 
     @cached_property
+    def axis(self) -> TimeAxis:
+        return TimeAxis.of(self.data)
+
+    @property
     def steps(self) -> np.ndarray:
-        return timeline.steps(self.times)
+        return self.axis.steps
 
     @cached_property
     def sites(self) -> pd.DataFrame:
@@ -96,7 +100,9 @@ class Network:
 
     def labelled(self, values: np.ndarray, dims: tuple[str, ...], coords: dict) -> xr.DataArray:
         """Label an array whose last axis is the variable; drop that axis if the data have none."""
-        units = {k: v for k, v in self.data.attrs.items() if k == "units"}
+        units = {
+            k: v for k, v in self.data.attrs.items() if k in ("units", "time_zone", "time_stamp")
+        }
         if "variable" not in self.data.dims:
             return xr.DataArray(values[..., 0], coords, dims, self.data.name, units)
         own = {k: v for k, v in self.data.coords.items() if v.dims == ("variable",)}

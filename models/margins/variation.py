@@ -11,7 +11,6 @@ from scipy.special import expit, logit
 from ...likelihoods.bivariate.base import POSITIVE, REAL, Domain
 from ...likelihoods.elementary import exp, log
 from ...stations.errors import InputError, listing
-from ...stations.timeline import cycle_phase, years
 from ..inputs.limits import check_count
 from ..inputs.network import Network
 from ..parameters import Described, check_argument
@@ -98,11 +97,13 @@ class Variation(Described):
         columns = [np.empty((len(times), 0))]
         if self.harmonics:
             angle = (
-                2 * np.pi * np.outer(cycle_phase(times, self.cycle), 1 + np.arange(self.harmonics))
+                2
+                * np.pi
+                * np.outer(network.axis.phase(self.cycle, times), 1 + np.arange(self.harmonics))
             )
             columns.append(np.stack([np.cos(angle), np.sin(angle)], -1).reshape(len(times), -1))
         if self.degree:
-            elapsed = years(times) - years(network.times).mean()
+            elapsed = network.axis.years(times) - network.axis.years().mean()
             columns.append(elapsed[:, None] ** (1 + np.arange(self.degree)))
         return np.hstack(columns)
 

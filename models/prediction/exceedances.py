@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from ...stations import timeline
 from ...stations.errors import InputError, listing, warn
 from ...stations.geometry import Points
 from ..assembly.problem import Problem
@@ -20,21 +19,12 @@ _FEW_EVENTS = 10
 
 def records_per_year(problem: Problem, given: Any) -> float:
     """Read `per_year`, or else the calendar; times that are not dates are taken as years."""
-    times, steps = problem.network.times, problem.network.steps
     if given is not None:
         found = numbers(given, "per_year")
         if len(found) != 1 or found[0] <= 0:
             raise InputError(f"per_year must be a positive number, got {given!r}")
         return float(found[0])
-    if not timeline.is_dated(times):
-        return 1.0
-    # Absent rows may be lost records or a season left out on purpose, and the rates differ.
-    if len(times) < 2 or len(times) < 0.95 * (steps[-1] + 1):
-        raise InputError(
-            "the times do not fill the calendar, so say how many records make a year: "
-            "per_year=, such as 92 for the days of June to August"
-        )
-    return float(steps[-1] / np.ptp(timeline.years(times)))
+    return problem.network.axis.per_year()
 
 
 @dataclass(frozen=True)
@@ -59,7 +49,7 @@ class ReturnLevels:
                 f"the margin {problem.spec.margin!r} has no {periods.max():g}-year level; "
                 "use one such as GEV()"
             )
-        rows = timeline.locate(problem.network.times, time)
+        rows = problem.network.axis.locate(time)
         if len(rows) > 1 and (time is not None or any(x.changes_with_time() for x in parts)):
             raise InputError("return levels of a margin that changes with time need one time=")
         return cls(problem, chances, int(rows[0]))

@@ -7,7 +7,7 @@ import pandas as pd
 from scipy.spatial import KDTree
 
 from ...stations.errors import listing, warn
-from ...stations.timeline import label, locate
+from ...stations.timeline import label
 from ..assembly.problem import Problem
 from ..inputs.network import Network
 from ..inputs.targets import Targets, target_count
@@ -20,12 +20,12 @@ def site_count(network: Network, sites: Any) -> int:
 
 def chosen_rows(network: Network, times: Any) -> np.ndarray:
     """Find the times asked for, and warn of those at which nothing was recorded."""
-    rows = locate(network.times, times)
+    rows = network.axis.locate(times)
     silent = rows[~network.reporting[rows].any(axis=1)]
-    if len(silent) and times is not None:
+    if len(silent):
         warn(
             f"no station has a record at {listing(map(label, network.times[silent]), 3)}, so the "
-            "prediction there shows the climate, and not what happened"
+            "prediction there shows the climate, or what the model remembers, and not what happened"
         )
     return rows
 

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ...stations import timeline
 from ...stations.errors import gathered_reports
 from ..assembly.new_records import replicated, simulated
 from ..assembly.problem import Problem
@@ -154,7 +153,7 @@ class Predictive:
         check_count(n, "n")
         check_draws(n * len(network.variables), site_count(network, sites), "simulate")
         targets, steps = checked_targets(problem, sites), np.arange(n)
-        times = timeline.continued(network.times, n)
+        times = network.axis.following(n)
         runs = 1 if problem.serial or problem.margins.warm_up else min(n, _MOST_SIMULATED_DRAWS)
         drawn = select_draws(problem, idata, runs, rng, spaced=False)[0]
         with one_blas_thread(), gathered_reports():

@@ -7,7 +7,7 @@ import numpy as np
 from pytensor.graph import Variable
 
 from ...likelihoods import factor
-from ...stations import pairs
+from ...stations import calendars, pairs
 from ...stations.errors import InputError
 from .. import copulas, margins
 from ..assembly.problem import Specification
@@ -108,10 +108,14 @@ def array_to_json(array: np.ndarray) -> dict[str, Any]:
     """Write a vector of labels or covariates exactly."""
     if array.dtype.kind in "mM":
         return {"dtype": str(array.dtype), "values": array.astype(np.int64).tolist()}
+    if calendar := calendars.calendar_of(array):
+        return {"calendar": calendar, "values": calendars.milliseconds(array).tolist()}
     plain = [x if x is None or isinstance(x, str | int | float) else str(x) for x in array.tolist()]
     return {"dtype": str(array.dtype) if array.dtype.kind in "biuf" else "object", "values": plain}
 
 
 def array_from_json(stored: dict[str, Any]) -> np.ndarray:
     """Read what `array_to_json` wrote."""
+    if "calendar" in stored:
+        return calendars.dates_at(stored["values"], calendars.sample(stored["calendar"]))
     return np.array(stored["values"], stored["dtype"])
