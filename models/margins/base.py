@@ -150,7 +150,8 @@ class Margin(Described, ABC):
     """The law of a single record."""
 
     @abstractmethod
-    def fitted_to(self, series: Series) -> Fitted: ...
+    def fitted_to(self, series: Series) -> Fitted:
+        """Estimate what is fitted before the copula, from the records of one variable."""
 
     def seasons(self, times: np.ndarray, network: Network) -> np.ndarray:
         """Give the functions of time (time, function) that the records' level follows."""

@@ -45,7 +45,7 @@ class Effect:
     def link(self) -> str:
         """Linear means linear, for a trend that asks for no other link, except for a chance."""
         natural = natural_link(self.role.domain)
-        plain = natural == "log" and not self.by_site and self.variation._varies()
+        plain = natural == "log" and not self.by_site and self.variation.varies()
         return self.variation.link if plain else natural
 
     @property
@@ -58,22 +58,22 @@ class Effect:
 
     @property
     def terms(self) -> list[str]:
-        return [*self.variation.covariates, *self.variation._time_names()]
+        return [*self.variation.covariates, *self.variation.time_names()]
 
     @property
     def site_names(self) -> list[str]:
         """The names of a site's own coefficients."""
-        return self.names(self.variation._time_names())
+        return self.names(self.variation.time_names())
 
     @cached_property
     def of_stations(self) -> np.ndarray:
         network = self.series.network
-        return self.variation._of_sites(network.sites, network)
+        return self.variation.of_sites(network.sites, network)
 
     @cached_property
     def of_times(self) -> np.ndarray:
         network = self.series.network
-        return self.variation._of_times(network.times, network)
+        return self.variation.of_times(network.times, network)
 
     def design(self, rows: np.ndarray, sites: np.ndarray) -> np.ndarray:
         """Give the terms (record, term) of some records, without the constant."""
@@ -128,10 +128,10 @@ class Effect:
         intercept, *slopes = (draws[name] for name in self.names(self.terms))
         total = LINKS[self.link].forward(intercept)[:, None, None]
         if covariates:
-            of_sites = self.variation._of_sites(targets.table, network)
+            of_sites = self.variation.of_sites(targets.table, network)
             total = total + (np.transpose(slopes[:covariates]) @ of_sites.T)[:, None]
         if slopes[covariates:]:
-            of_times = self.variation._of_times(times, network)
+            of_times = self.variation.of_times(times, network)
             total = total + (np.transpose(slopes[covariates:]) @ of_times.T)[..., None]
         if self.role.domain == POSITIVE and self.link == "identity" and (total <= 0).any():
             sites = targets.table.index[
@@ -146,7 +146,7 @@ class Effect:
     def of_sites(self, coefficients: list[np.ndarray], times: np.ndarray) -> np.ndarray:
         """Give values (draw, time or 1, site) from the sites' own coefficients (draw, site)."""
         total = coefficients[0][:, None]
-        of_times = self.variation._of_times(times, self.series.network)
+        of_times = self.variation.of_times(times, self.series.network)
         for slope, term in zip(coefficients[1:], of_times.T, strict=True):
             total = total + slope[:, None] * term[:, None]
         return LINKS[self.link].backward(total)

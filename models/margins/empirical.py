@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from ...stations.neighbours import neighbour_weights
+from ...stations.neighbours import Neighbourhood
 from ..inputs.targets import Query
 from ..parameters import Values, component
 from .base import Fitted, Levels, Margin, Series, numbered, score_levels
@@ -164,8 +164,8 @@ class _Ranks(Ranked):
         """Choose the station (draw, target) whose record serves as the margin."""
         sizes, targets = self._sorted[1], query.targets
         usable = np.flatnonzero(sizes >= min(_FEW_RECORDS, sizes.max()))
-        index, weights = neighbour_weights(
-            self.series.network.stations.positions[usable], targets.positions
+        index, weights = Neighbourhood(self.series.network.stations.positions[usable]).weights(
+            targets.positions
         )
         rng = np.random.default_rng(query.seed)
         chance = (rng.permutation(draws) + rng.random()) / draws

@@ -18,20 +18,23 @@ class Family(Margin):
     """A law, the domains of its parameters, and rough values for them."""
 
     domains: ClassVar[dict[str, Domain]]
-    _law_class: ClassVar[type[laws.Law]]
+    law_class: ClassVar[type[laws.Law]]
 
     def __post_init__(self) -> None:
         for name, domain in self.domains.items():
             check_variation(getattr(self, name), domain, f"{name} of {type(self).__name__}")
 
-    def _law(self) -> laws.Law:
-        return self._law_class()
+    def law(self) -> laws.Law:
+        """Give the formulas."""
+        return self.law_class()
 
-    def _guesses(self, values: np.ndarray) -> list[Guess]:
+    def guesses(self, values: np.ndarray) -> list[Guess]:
+        """Give a rough value of each parameter, in the order of `domains`."""
         raise NotImplementedError
 
-    def _roles(self, values: np.ndarray) -> list[Role]:
-        guesses = zip(self.domains.items(), self._guesses(values), strict=True)
+    def roles(self, values: np.ndarray) -> list[Role]:
+        """List the parameters, with what was given and what is guessed for each."""
+        guesses = zip(self.domains.items(), self.guesses(values), strict=True)
         return [Role(name, getattr(self, name), domain, guess) for (name, domain), guess in guesses]
 
     def fitted_to(self, series: Series) -> Fitted:
@@ -40,13 +43,11 @@ class Family(Margin):
             raise InputError(
                 f"{series.name} is {present[0]:g} throughout, so {self!r} cannot be fitted"
             )
-        return fit_law(
-            self._law(), self._roles(present), series, np.zeros(series.values.shape, bool)
-        )
+        return fit_law(self.law(), self.roles(present), series, np.zeros(series.values.shape, bool))
 
     def seasons(self, times: np.ndarray, network: Network) -> np.ndarray:
         level = getattr(self, "loc", None) or getattr(self, "scale", None)
-        return (level if isinstance(level, Variation) else Trend())._of_times(times, network)
+        return (level if isinstance(level, Variation) else Trend()).of_times(times, network)
 
 
 class Positive(Family):
@@ -79,9 +80,9 @@ class Normal(Family):
     loc: Any = None
     scale: Any = None
     domains = {"loc": REAL, "scale": POSITIVE}
-    _law_class = laws.Normal
+    law_class = laws.Normal
 
-    def _guesses(self, values: np.ndarray) -> list[Guess]:
+    def guesses(self, values: np.ndarray) -> list[Guess]:
         return _location_and_scale(values)
 
 
@@ -98,9 +99,9 @@ class LogNormal(Positive):
     loc: Any = None
     scale: Any = None
     domains = {"loc": REAL, "scale": POSITIVE}
-    _law_class = laws.LogNormal
+    law_class = laws.LogNormal
 
-    def _guesses(self, values: np.ndarray) -> list[Guess]:
+    def guesses(self, values: np.ndarray) -> list[Guess]:
         return _location_and_scale(np.log(values))
 
 
@@ -116,9 +117,9 @@ class Exponential(Positive):
 
     scale: Any = None
     domains = {"scale": POSITIVE}
-    _law_class = laws.Exponential
+    law_class = laws.Exponential
 
-    def _guesses(self, values: np.ndarray) -> list[Guess]:
+    def guesses(self, values: np.ndarray) -> list[Guess]:
         return [Guess(values.mean(), 1.0)]
 
 
@@ -134,9 +135,9 @@ class Gamma(Positive):
     shape: Any = None
     scale: Any = None
     domains = {"shape": POSITIVE, "scale": POSITIVE}
-    _law_class = laws.Gamma
+    law_class = laws.Gamma
 
-    def _guesses(self, values: np.ndarray) -> list[Guess]:
+    def guesses(self, values: np.ndarray) -> list[Guess]:
         scale = values.var() / values.mean() or 1.0
         return [Guess(values.mean() / scale, 1.0), Guess(scale, 1.0)]
 
@@ -155,9 +156,9 @@ class GEV(Family):
     scale: Any = None
     shape: Any = None
     domains = {"loc": REAL, "scale": POSITIVE, "shape": REAL}
-    _law_class = laws.GEV
+    law_class = laws.GEV
 
-    def _guesses(self, values: np.ndarray) -> list[Guess]:
+    def guesses(self, values: np.ndarray) -> list[Guess]:
         low, middle, high = np.quantile(values, [0.25, 0.5, 0.75])
         # The second bound keeps the lowest record within reach of a Gumbel law.
         scale = max((high - low) / 1.573 or values.std() or 1.0, (middle - values.min()) / 4)
@@ -180,11 +181,11 @@ class SkewT(Family):
     df: Any = None
     domains = {"loc": REAL, "scale": POSITIVE, "skew": REAL, "df": POSITIVE}
 
-    def _law(self) -> laws.Law:
-        varies = self.df is None or (isinstance(self.df, Variation) and self.df._varies())
+    def law(self) -> laws.Law:
+        varies = self.df is None or (isinstance(self.df, Variation) and self.df.varies())
         return laws.SkewT(common_df=not varies)
 
-    def _guesses(self, values: np.ndarray) -> list[Guess]:
+    def guesses(self, values: np.ndarray) -> list[Guess]:
         # At skew 0 the likelihood is flat in the skew, so the search starts to one side.
         side = 0.3 if values.mean() >= np.median(values) else -0.3
         return [*_location_and_scale(values), Guess(side, 2.0), Guess(8.0, 0.8)]

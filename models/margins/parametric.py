@@ -184,7 +184,7 @@ class _Parametric(Fitted):
         ]
         if self.site_fit is None or targets.stations is not None:
             return [values[:, targets.stations] for values in at_stations]
-        of_sites = {e: e.variation._of_sites(targets.table, self.series.network) for e in effects}
+        of_sites = {e: e.variation.of_sites(targets.table, self.series.network) for e in effects}
         covariates = [of_sites[effect] for effect in effects for _ in effect.site_names]
         return self.site_fit.at(at_stations, covariates, query)
 

@@ -61,9 +61,9 @@ class Rain(Margin):
             return _Pooled(series, values, pooled=True)
         chance = (np.sum(values == 0) + 0.5) / (np.sum(values >= 0) + 1)
         dry = Role("dry", self.dry, _CHANCE, Guess(chance, 2.0))
-        roles = [dry, *self.wet._roles(values[wet] - self.threshold)]
+        roles = [dry, *self.wet.roles(values[wet] - self.threshold)]
         return fit_law(
-            Intermittent(self.wet._law(), float(self.threshold)), roles, series, values == 0
+            Intermittent(self.wet.law(), float(self.threshold)), roles, series, values == 0
         )
 
     def seasons(self, times: np.ndarray, network: Network) -> np.ndarray:

@@ -85,15 +85,17 @@ class Variation(Described):
             .replace(f"covariates={list(self.covariates)}", str(list(self.covariates))[1:-1])
         )
 
-    def _varies(self) -> bool:
+    def varies(self) -> bool:
+        """Say whether the parameter may differ between records."""
         return True
 
-    def _time_names(self) -> list[str]:
+    def time_names(self) -> list[str]:
+        """Name the terms in time."""
         waves = [f"{wave}{k + 1}" for k in range(self.harmonics) for wave in ("cos", "sin")]
         return waves + [f"time{k + 1 if k else ''}" for k in range(self.degree)]
 
-    def _of_times(self, times: np.ndarray, network: Network) -> np.ndarray:
-        """Give the functions of time, in the order of `_time_names`: (time, function)."""
+    def of_times(self, times: np.ndarray, network: Network) -> np.ndarray:
+        """Give the functions of time, in the order of `time_names`: (time, function)."""
         columns = [np.empty((len(times), 0))]
         if self.harmonics:
             angle = (
@@ -107,7 +109,7 @@ class Variation(Described):
             columns.append(elapsed[:, None] ** (1 + np.arange(self.degree)))
         return np.hstack(columns)
 
-    def _of_sites(self, table: pd.DataFrame, network: Network) -> np.ndarray:
+    def of_sites(self, table: pd.DataFrame, network: Network) -> np.ndarray:
         """Give the covariates less their means over the stations: (site, covariate)."""
         own, wanted = (
             covariate_values(x, self.covariates, network) for x in (network.sites, table)
@@ -181,7 +183,7 @@ class Trend(Variation):
         if link not in ("identity", "log"):
             raise InputError(f"link must be 'identity' or 'log', got {link!r}")
         check_argument(intercept, REAL, "intercept of Trend")
-        terms = [*covariates, *self._time_names()]
+        terms = [*covariates, *self.time_names()]
         for name, slope in (slopes or {}).items():
             if name not in terms:
                 raise InputError(
@@ -189,8 +191,8 @@ class Trend(Variation):
                 )
             check_argument(slope, REAL, f"the slope of {name}")
 
-    def _varies(self) -> bool:
-        return bool(self.covariates or self._time_names())
+    def varies(self) -> bool:
+        return bool(self.covariates or self.time_names())
 
 
 @dataclass(frozen=True, eq=False, repr=False, init=False)

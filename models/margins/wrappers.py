@@ -21,7 +21,7 @@ _SCATTERED = np.arange(34) * (5**0.5 - 1) / 2 % 1
 """Shares of the record that fall into step with no cycle."""
 
 
-class _Wrapped(Fitted):
+class Wrapped(Fitted):
     """Hands everything on to an inner margin."""
 
     def __init__(self, inner: Fitted) -> None:
@@ -93,7 +93,7 @@ class Reflected(Margin):
         return _Mirror(inner)
 
 
-class _Mirror(_Wrapped):
+class _Mirror(Wrapped):
     sign = -1
 
     def graph(self, values: Values, arrays: Values) -> tuple[Tensor, Tensor | None]:
@@ -201,7 +201,7 @@ def _slowest_decay(weights: np.ndarray) -> float:
     return float(np.abs(np.roots(np.r_[1, -weights])).max(initial=0))
 
 
-class _Recursion(_Wrapped):
+class _Recursion(Wrapped):
     def __init__(self, inner: Fitted, series: Series, weights: np.ndarray, curve: _Curve) -> None:
         super().__init__(inner)
         self.series, self.weights, self.curve = series, weights, curve
