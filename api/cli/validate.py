@@ -13,10 +13,19 @@ coverage is the share of records inside their 90% intervals. It should be near 0
 records raise it, so for rain read pit_coverage."""
 
 
+def _length(text: str) -> int | str:
+    return int(text) if text.isdecimal() else text
+
+
 def add_to(commands: Any) -> argparse.ArgumentParser:
     """Add the command and its flags."""
     parser = add_command(
-        commands, "validate", "score a fit at held-out stations", "fit.nc --thresholds 0"
+        commands,
+        "validate",
+        "score a fit on held-out stations or times",
+        "fit.nc --thresholds 0",
+        "fit.nc --gaps 5D",
+        "fit.nc --period MS",
     )
     add_fit_file(parser)
     parser.add_argument(
@@ -26,6 +35,18 @@ def add_to(commands: Any) -> argparse.ArgumentParser:
         "--folds", type=int, default=10, help="groups of stations, held out in turn (default 10)"
     )
     parser.add_argument("--blocks", action="store_true", help="hold out whole regions")
+    parser.add_argument(
+        "--gaps",
+        type=_length,
+        metavar="LENGTH",
+        help="hold out stretches of so many time steps, or such as 5D, in place of whole stations",
+    )
+    parser.add_argument(
+        "--period",
+        type=_length,
+        metavar="LENGTH",
+        help="score sums over so many time steps, over a period such as 30D or MS, or over all",
+    )
     add_prediction(parser)
     return parser
 
@@ -37,7 +58,10 @@ def run(args: argparse.Namespace) -> None:
     if args.out:
         checked_suffix(args, ".nc", ".csv")
     model, idata = gc.load(args.fit)
-    options = {name: getattr(args, name) for name in ("folds", "blocks", "thresholds", "draws")}
+    options = {
+        name: getattr(args, name)
+        for name in ("folds", "blocks", "gaps", "period", "thresholds", "draws")
+    }
     scores = gc.cross_validate(
         model, idata, times=chosen_times(args, model), random_seed=args.seed, **options
     )

@@ -20,21 +20,21 @@ def crps(draws: np.ndarray, observed: np.ndarray) -> np.ndarray:
     return np.abs(ordered - observed).mean(axis=0) - np.tensordot(weights, ordered, 1)
 
 
+def scored(summary: "Summary", draws: np.ndarray, observed: np.ndarray) -> np.ndarray:
+    """Reduce draws to a `Summary`, the CRPS and the numbers of draws below and at the record."""
+    counts = (draws < observed).sum(axis=0), (draws == observed).sum(axis=0)
+    return np.concatenate([summary(draws), [crps(draws, observed), *counts]])
+
+
 @dataclass(frozen=True)
 class Scorer:
-    """Reduces draws to a `Summary`, the CRPS and the numbers of draws below and at the record."""
+    """Scores each piece of a prediction against its own records (time, target, variable)."""
 
     summary: "Summary"
     observed: np.ndarray
 
     def __call__(self, draws: np.ndarray, rows: np.ndarray, targets: np.ndarray) -> np.ndarray:
-        observed = self.observed[np.ix_(rows, targets)]
-        extra = (
-            crps(draws, observed),
-            (draws < observed).sum(axis=0),
-            (draws == observed).sum(axis=0),
-        )
-        return np.concatenate([self.summary(draws), extra])
+        return scored(self.summary, draws, self.observed[np.ix_(rows, targets)])
 
 
 def score_summary(scores: xr.Dataset) -> pd.DataFrame:

@@ -1,4 +1,4 @@
-"""Predicting stations whose records have been hidden from the margins and the conditioning."""
+"""Predicting records that have been hidden from the margins and the conditioning."""
 
 from dataclasses import replace
 from typing import Any
@@ -16,10 +16,10 @@ from .posterior_draws import select_draws
 from .predictor import Predictor
 
 
-def without(problem: Problem, sites: np.ndarray) -> Problem:
-    """Make the same model with some stations' records missing."""
+def without(problem: Problem, held: np.ndarray) -> Problem:
+    """Make the same model with the records `held` (time, site) missing."""
     values = problem.network.values.copy()
-    values[:, sites] = np.nan
+    values[held] = np.nan
     return Problem(
         problem.with_values(values), replace(problem.spec, likelihood=problem.likelihood.name)
     )
@@ -59,7 +59,7 @@ def fold_predictor(
     refit: bool,
     seed: int,
 ) -> Predictor:
-    """Give a predictor that has not seen the stations `held`."""
+    """Give a predictor that has not seen the records `held` (time, site)."""
     fold, rng = without(whole.problem, held), np.random.default_rng(seed)
     if refit and fold.free:
         posterior = Posterior(fold)

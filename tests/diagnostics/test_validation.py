@@ -2,7 +2,9 @@
 
 import arviz as az
 import numpy as np
+import pandas as pd
 import pytest
+import xarray as xr
 from hypothesis import given, strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
@@ -70,6 +72,71 @@ def test_reused_margin_draws_are_moved_to_the_folds_own_mode():
         model = gc.Model(data, KNOWN, margins.Normal(gc.Trend(), 1))
         means.append(gc.cross_validate(model, quick_fit(model), folds=[["s2"]])["mean"])
     assert_allclose(*means, atol=2e-3)
+
+
+def dense_law(held, row):
+    """The mean and the covariance of some sites' records, given the others' at one time."""
+    precision = np.linalg.inv(exponential_correlation(SITES, 0.5, 0.1))
+    covariance = np.linalg.inv(precision[np.ix_(held, held)])
+    return -covariance @ precision[np.ix_(held, ~held)] @ row[~held], covariance
+
+
+def test_gaps_hold_out_every_record_once_in_stretches():
+    model = gc.Model(observed(VALUES, SITES), KNOWN, margins.Normal(0, 1))
+    scores = gc.cross_validate(model, None, gaps=5, folds=4, draws=400)
+    folds = scores["fold"].values
+    assert np.ptp(folds.reshape(40, 5, 8), axis=1).max() == 0
+    assert (np.diff(folds[::5], axis=0) != 0).all()
+    assert_array_equal(np.sort(folds), np.tile(np.repeat(range(4), 2), (200, 1)))
+    for time, fold in [(0, 0), (77, 3), (199, 1)]:
+        mean, covariance = dense_law(held := folds[time] == fold, VALUES[time])
+        assert_allclose(scores["mean"][time, held], mean, atol=0.15)  # Four standard errors.
+        assert_allclose(scores["sd"][time, held], covariance.diagonal() ** 0.5, rtol=0.15)
+    assert scores["covered"].mean() == pytest.approx(0.9, abs=0.025)
+
+
+def test_marked_records_reach_neither_margins_nor_conditioning():
+    data = observed(VALUES, SITES)
+    marks = (data["time"] < data["time"][20]) & (data["site"] == "s2")
+    first, second = (
+        gc.cross_validate(gc.Model(data + shift * marks, KNOWN), None, gaps=marks, draws=20)
+        for shift in (0, 5)
+    )
+    assert (first["site"].item(), first["crps"].count()) == ("s2", 20)
+    assert_allclose(first["mean"], second["mean"])
+
+
+def test_sums_are_scored_over_the_times_that_have_records():
+    table = pd.DataFrame(VALUES, pd.date_range("2021-01-01", periods=200), SITES.index)
+    table.loc["2021-02-01":"2021-03-10", "s2"] = np.nan
+    model = gc.Model(gc.observations(table, SITES), KNOWN, margins.Normal(0, 1))
+    scores = gc.cross_validate(model, None, folds=[["s2"]], period="MS", draws=2000).squeeze("site")
+    laws = [dense_law(SITES.index == "s2", row) for row in VALUES]
+    means = pd.Series([mean.item() for mean, _ in laws], table.index).where(table["s2"].notna())
+    counts = table["s2"].resample("MS").count().replace(0, np.nan)
+    assert_array_equal(scores["time"], counts.index)
+    assert_allclose(scores["records"], counts)
+    assert_allclose(scores["observed"], table["s2"].resample("MS").sum(min_count=1))
+    assert_allclose(scores["mean"], means.resample("MS").sum(min_count=1), atol=0.35)
+    assert_allclose(scores["sd"], np.sqrt(counts * laws[0][1].item()), rtol=0.06)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"gaps": 5, "period": 7}, "each period= must lie within one of the gaps="),
+        ({"gaps": 5, "blocks": True}, "choose one"),
+        ({"gaps": 5, "folds": "loo"}, "folds must be a number"),
+        ({"gaps": 200}, "whole records"),
+        ({"gaps": "soon"}, "gaps must be a number of time steps.*got 'soon'"),
+        ({"period": 0}, "period must be a number"),
+        ({"gaps": xr.DataArray([True], {"site": ["nowhere"]})}, "not in the data: 'nowhere'"),
+        ({"gaps": xr.DataArray([False], {"site": ["s1"]})}, "nothing to score"),
+    ],
+)
+def test_senseless_holdouts_are_refused(options, message):
+    with pytest.raises(gc.InputError, match=message):
+        gc.cross_validate(gc.Model(observed(VALUES, SITES), KNOWN), None, **options)
 
 
 def test_blocks_are_compact():
