@@ -7,6 +7,7 @@ from .elliptical import Gaussian, MaxNormal, Student
 from .folded import ChiSquare, VTransform
 from .max_stable import TEG, ExtremalT, Gumbel, HuslerReiss, Schlather
 from .measures import asymmetry, is_attainable, kendall_tau, spearman_rho, tail_coefficients
+from .scale_mixture import ScaleMixture
 
 __all__ = [
     "TEG",
@@ -20,6 +21,7 @@ __all__ = [
     "Inverted",
     "MaxMixture",
     "MaxNormal",
+    "ScaleMixture",
     "Schlather",
     "Student",
     "VTransform",
