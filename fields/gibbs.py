@@ -45,12 +45,14 @@ def _standard_between(low: float, high: float) -> float:
 
 
 @kernel
-def _between(mean: float, sd: float, low: float, high: float) -> float:
+def truncated_normal(mean: float, sd: float, low: float, high: float) -> float:
+    """Draw a normal value between two bounds."""
     return mean + sd * _standard_between((low - mean) / sd, (high - mean) / sd)
 
 
 @kernel(fastmath={"reassoc", "contract"})
-def _dot(a: np.ndarray, b: np.ndarray) -> float:
+def quick_dot(a: np.ndarray, b: np.ndarray) -> float:
+    """Give the inner product, without the overhead of a call to BLAS."""
     total = 0.0
     for k in range(len(a)):
         total += a[k] * b[k]
@@ -76,7 +78,7 @@ def _sweep(
         sd = scale / math.sqrt(precision[i, i])
         holder, best = -1, -math.inf
         for k in range(copies):
-            means[k] = state[k, i] - _dot(precision[i], state[k]) / precision[i, i]
+            means[k] = state[k, i] - quick_dot(precision[i], state[k]) / precision[i, i]
             if copies > 1 and not censored[i]:  # The Gumbel trick picks who holds the maximum.
                 x = (high - means[k]) / sd
                 key = -x * x / 2 - scipy_log_ndtr(x, 0) - math.log(np.random.exponential())
@@ -87,7 +89,7 @@ def _sweep(
             state[0, i] = high if _heads(log_odds) else low
             continue
         for k in range(copies):
-            state[k, i] = high if k == holder else _between(means[k], sd, low, high)
+            state[k, i] = high if k == holder else truncated_normal(means[k], sd, low, high)
 
 
 @kernel
@@ -100,11 +102,11 @@ def _slide(
         if way[i] != 0:
             a, b = (record[0, i] - values[i]) / way[i], (record[1, i] - values[i]) / way[i]
             low, high = max(low, min(a, b)), min(high, max(a, b))
-            pull = _dot(precision[i], way)
+            pull = quick_dot(precision[i], way)
             curvature += pull * way[i]
-            slope += way[i] * _dot(precision[i], values)
+            slope += way[i] * quick_dot(precision[i], values)
     if curvature > 1e-12:
-        step = _between(-slope / curvature, scale / math.sqrt(curvature), low, high)
+        step = truncated_normal(-slope / curvature, scale / math.sqrt(curvature), low, high)
         for i in range(len(way)):
             values[i] += step * way[i]
 
@@ -156,7 +158,7 @@ def _flip_folds(
         offsets[i] = values[i] - middles[i]
     for i in range(size):
         tilt = 0.0 if censored[i] else record[2, i] * np.sign(offsets[i])
-        gains[i] = 2 * offsets[i] * _dot(precision[i], middles) - tilt
+        gains[i] = 2 * offsets[i] * quick_dot(precision[i], middles) - tilt
     signs = _cluster_signs(precision, offsets, 1.0, gains)
     for i in range(size):
         values[i] = middles[i] + signs[i] * offsets[i]
@@ -188,7 +190,7 @@ def _round(
     if df < math.inf:
         form = 0.0
         for i in range(size):
-            form += state[0, i] * _dot(precision[i], state[0])
+            form += state[0, i] * quick_dot(precision[i], state[0])
         scale = math.sqrt((df + form) / np.random.chisquare(df + size))
     for _ in range(_SWEEPS):
         _sweep(state, precision, scale, record, censored)
@@ -210,7 +212,7 @@ def _round(
 
 
 @kernel
-def _without(precision: np.ndarray, present: np.ndarray, gaps: np.ndarray) -> np.ndarray:
+def precision_without(precision: np.ndarray, present: np.ndarray, gaps: np.ndarray) -> np.ndarray:
     """Give the precision of the present sites, with the others integrated out."""
     size = len(present)
     result, bridge = np.empty((size, size)), np.empty((len(gaps), size))
@@ -283,7 +285,7 @@ def hidden_values(
                 _carry(state, old, record)
             own = precision[draw]
             if len(gaps):
-                own = _without(own, present, gaps) if size else np.empty((0, 0))
+                own = precision_without(own, present, gaps) if size else np.empty((0, 0))
             for _ in range(_ROUNDS if draw else _FIRST_ROUNDS):
                 scales[draw, time] = _round(state, own, df[draw], record, bound, ways)
             for k in range(copies):

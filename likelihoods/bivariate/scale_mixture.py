@@ -236,7 +236,9 @@ class ScaleMixture(Bivariate):
     def _pdf(self, a: Features, b: Features) -> Scaled:
         def integrand(pair: _Pair, t: Expr) -> Scaled:
             v, other = pair.node(t)
-            return normal.pdf(pair.given(t, other)) * Scaled.exp((pair.rate - 1) * (v - pair.height))
+            return normal.pdf(pair.given(t, other)) * Scaled.exp(
+                (pair.rate - 1) * (v - pair.height)
+            )
 
         pair, weight = self._placed(a, b, _QUICK)
         other = pair.node(pair.top)[1]
