@@ -215,9 +215,9 @@ class ScaleMixture(Bivariate):
 
     rho: Any
     mixing: Any
-    _domains = {"rho": CORRELATION, "mixing": MIXING}
+    domains = {"rho": CORRELATION, "mixing": MIXING}
 
-    def _features(self, z: Expr) -> Features:
+    def features(self, z: Expr) -> Features:
         """Give Y, the Z that it would have without a shift, and Y's log density."""
         y, (slow, lead) = value_of_score(z, self.mixing), _rates(self.mixing)
         log_density = log(shift_rate(self.mixing) * y * exprel(-lead * y)) - slow * y
@@ -233,7 +233,7 @@ class ScaleMixture(Bivariate):
         top = where(height < least, _score_of_exponential(height), where(first, a[1], b[1]))
         return _Pair(self.rho, rate, gap, top, height), log(rate) - rate * (least - height)
 
-    def _pdf(self, a: Features, b: Features) -> Scaled:
+    def pdf_formula(self, a: Features, b: Features) -> Scaled:
         def integrand(pair: _Pair, t: Expr) -> Scaled:
             v, other = pair.node(t)
             return normal.pdf(pair.given(t, other)) * Scaled.exp(
@@ -251,7 +251,7 @@ class ScaleMixture(Bivariate):
         margins = pair.height + pair.gap + a[2] + b[2]
         return total * Scaled(1 / normal.spread(self.rho), weight - margins)
 
-    def _du(self, a: Features, b: Features) -> Scaled:
+    def du_formula(self, a: Features, b: Features) -> Scaled:
         smaller = a[0] < b[0]
 
         def bound(pair: _Pair, t: Expr, other: Expr) -> Expr:
@@ -272,7 +272,7 @@ class ScaleMixture(Bivariate):
         total = _integral(integrand, pair, low, -pair.top * pair.top / 2 - lack, _QUICK)
         return total * Scaled.exp(weight - where(smaller, 0, pair.gap) - a[2])
 
-    def _cdf(self, a: Features, b: Features) -> Scaled:
+    def cdf_formula(self, a: Features, b: Features) -> Scaled:
         """Integrate by parts, which leaves the two partial derivatives of the Gaussian CDF.
 
         High up, the result is the CDF without a shift less a small integral. Low down, where that
@@ -300,7 +300,7 @@ class ScaleMixture(Bivariate):
             where(is_low, total.log(), unshifted.log() + log1p(-where(is_low, 0, share)))
         )
 
-    def _tails(self) -> tuple[Any, Any, Any]:
+    def tails(self) -> tuple[Any, Any, Any]:
         rho, mixing = np.broadcast_arrays(self.rho, self.mixing)
         eta = np.clip(mixing / (1 - mixing), (1 + rho) / 2, 1)
         # chi is E min(exp(rate V1), exp(rate V2)) over E exp(rate V), for a rate below 1.

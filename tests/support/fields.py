@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 from scipy.spatial.distance import cdist
+from scipy.special import log_ndtr, ndtri
 
 import geocopula as gc
 
@@ -23,6 +24,14 @@ def gaussian_records(sites, times, length=0.5, nugget=0.1, seed=0):
     """A standard Gaussian field (time, site)."""
     root = np.linalg.cholesky(exponential_correlation(sites, length, nugget))
     return np.random.default_rng(seed).standard_normal((times, len(sites))) @ root.T
+
+
+def scale_mixture_scores(sites, times, mixing, seed=0, **field):
+    """Huser and Wadsworth's process (time, site), as normal scores; `mixing` is not 1/2."""
+    shift = np.random.default_rng([seed, 1]).exponential(size=(times, 1))
+    a, b = mixing, 1 - mixing
+    x = a * shift - b * log_ndtr(-gaussian_records(sites, times, seed=seed, **field))
+    return -ndtri((a * np.exp(-x / a) - b * np.exp(-x / b)) / (a - b))
 
 
 def observed(values, sites, step="D"):
