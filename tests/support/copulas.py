@@ -53,7 +53,7 @@ def differentiated(copula, name):
 @cache
 def _differentiated(outline, name):
     inputs = [pt.dvector() for _ in range(2 + len(outline.parameters()))]
-    value = getattr(outline.replaced(iter(inputs[2:])), name)(*inputs[:2])
+    value = getattr(outline.with_parameters(iter(inputs[2:])), name)(*inputs[:2])
     slopes = pt.grad(value.sum(), inputs, disconnected_inputs="ignore")
     return pytensor.function(inputs, [value, *slopes], mode=PYTHON)
 
