@@ -31,6 +31,11 @@ def _scores_same_thing(first: Problem, second: Problem) -> bool:
             return False
         if known and not np.allclose(a.arrays["scores"][at_a], b.arrays["scores"][at_b]):
             return False
+        # What was fitted first has seen the scored records and pays no penalty, so it would
+        # flatter the more flexible margin. It cancels only where both models have the same.
+        fitted_first = any(x.notes() or x.site_draws(1, None) for x in (one, other))
+        if not known and fitted_first and repr(first.spec.margin) != repr(second.spec.margin):
+            return False
     return True
 
 
@@ -38,11 +43,17 @@ def _obstacle(problems: list[Problem], method: str) -> str | None:
     """Say why a likelihood-based method would mislead, if it would."""
     first, kinds = problems[0], {problem.likelihood.name for problem in problems}
     if len(kinds) > 1:
-        return "a pairwise likelihood cannot be ranked against a full one"
+        one, other = sorted(kinds, reverse=True)[:2]
+        return f"a {one} likelihood cannot be ranked against a {other} one"
     if method == "loo" and (kinds != {"full"} or len(first.network.times) < 10):
         return "LOO needs a full likelihood and at least 10 replicates"
+    if method == "loo" and any(problem.calibrated for problem in problems):
+        return "LOO takes the times as independent, and a calibrated likelihood does not"
     if not all(_scores_same_thing(first, other) for other in problems[1:]):
-        return "their margins or censoring differ, so their likelihoods are of different things"
+        return (
+            "their censoring differs, or their margins do and are not sampled with the copula, "
+            "so their likelihoods are of different things"
+        )
     links = [getattr(problem.likelihood, "links", 0) for problem in problems]
     if not all(np.array_equal(links[0], other) for other in links[1:]):
         return "they use different pairs"
@@ -108,9 +119,9 @@ def compare(fits: Fits, method: str = "auto", **validation: Any) -> pd.DataFrame
     fits : dict
         `{name: (model, idata)}`. CLIC does not read `idata`, which may then be None.
     method : {"auto", "loo", "clic", "cv"}
-        "auto" takes the first that is valid. "loo" needs full likelihoods, and "clic" the same
-        likelihood and pairs; both need the same margins, or margins that are all sampled with the
-        copula. "cv", the CRPS at held-out stations, ranks anything.
+        "auto" takes the first that is valid. "loo" needs full likelihoods that are not calibrated,
+        and "clic" the same likelihood and pairs; both need the same margins, or margins that are
+        wholly sampled with the copula. "cv", the CRPS of held-out records, ranks anything.
     **validation
         Options of `cross_validate`. Giving any makes "auto" choose "cv".
 
@@ -119,6 +130,14 @@ def compare(fits: Fits, method: str = "auto", **validation: Any) -> pd.DataFrame
     DataFrame
         A row for each model; `attrs["method"]` says which method ranked them. For "cv", `dse` is
         the standard error of the difference from the best, with stations taken as independent.
+
+    Examples
+    --------
+    >>> heat = gc.load_example("belgium_hourly", "temperature")
+    >>> copulas = {"near": gc.Spherical(5, 0.01), "far": gc.Spherical(900, 0.01)}
+    >>> fits = {name: (gc.Model(heat, gc.Gaussian(x)), None) for name, x in copulas.items()}
+    >>> gc.compare(fits, folds=2, draws=20).index[0]
+    'far'
     """
     pairs = list(fits.values()) if isinstance(fits, Mapping) else []
     if len(pairs) < 2 or not all(

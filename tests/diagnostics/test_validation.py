@@ -181,3 +181,22 @@ def test_pairwise_models_are_ranked_by_clic_and_never_against_full_ones(student_
     with pytest.raises(gc.InputError, match="pairwise likelihood cannot be ranked against a full"):
         gc.compare(fits, "clic")
     assert gc.compare(fits, folds=2, draws=20).attrs["method"] == "cv"
+
+
+@pytest.mark.parametrize("method", ["loo", "clic"])
+@pytest.mark.parametrize("rival", [(gc.Trend(), gc.Trend()), (gc.Trend(), gc.BySite())])
+def test_margins_are_never_ranked_on_the_records_that_they_were_fitted_to(method, rival):
+    laws = {"by site": margins.Normal(gc.BySite(), gc.Trend()), "rival": margins.Normal(*rival)}
+    fits = {name: (gc.Model(observed(VALUES, SITES), KNOWN, x), None) for name, x in laws.items()}
+    with pytest.raises(gc.InputError, match="not sampled with the copula.*method='cv'"):
+        gc.compare(fits, method)
+
+
+def test_loo_is_not_run_on_a_calibrated_likelihood(student_data):
+    fits = {
+        kind.__name__: fitted(student_data, kind(FREE), calibrate=True)
+        for kind in (gc.Gaussian, gc.StudentT)
+    }
+    assert gc.compare(fits).attrs["method"] == "clic"
+    with pytest.raises(gc.InputError, match="a calibrated likelihood"):
+        gc.compare(fits, "loo")
