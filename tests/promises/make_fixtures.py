@@ -76,7 +76,9 @@ def write(name, content):
 
 def record_fit(name, data, copula, margin, options):
     model = gc.Model(data, copula, margin, **{"calibrate": False} | options)
-    idata = model.fit("importance", draws=20, ess=10, random_seed=0, progressbar=False)
+    latent = "factor_scores" in model.named_vars  # Only NUTS can draw these.
+    how = {"tune": 15, "chains": 1} if latent else {"method": "importance", "ess": 10}
+    idata = model.fit(**how, draws=10 if latent else 20, random_seed=0, progressbar=False)
     gc.save(FOLDER / f"{name}.nc", model, idata)
     rng, start = np.random.default_rng(0), model.initial_point(0)
     points = [
