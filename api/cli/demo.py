@@ -27,16 +27,13 @@ def run(args: argparse.Namespace) -> None:
 
     folder = Path(args.out)
     folder.mkdir(parents=True, exist_ok=True)
-    rain = gc.load_example("belgium_hourly")
-    blocked = rain.attrs["blocked"].split(",")
+    rain = gc.load_example("belgium_hourly", drop_faulty=True)
     print(
         f"Hourly rain in Belgium, September 2022. Data: {rain.attrs['credit']}.\n"
-        f"Leaving out {', '.join(blocked)}: these gauges were probably blocked. They total under "
-        "5 mm where the median gauge has 37 mm, and their false zeros would read as patchy rain.\n"
-        "The first run compiles its kernels, which takes a minute or so.\n",
+        "Eight of the 28 gauges were probably blocked and are left out: their false zeros would "
+        "read as patchy rain.\nThe first run compiles its kernels, which takes a minute or so.\n",
         flush=True,
     )
-    rain = rain.drop_sel(site=blocked)
     model = gc.Model(rain, gc.ChiSquare(), margin=gc.margins.Rain())
     idata = fitted(model, random_seed=1)
     maps = model.krige(
