@@ -13,6 +13,7 @@ from pytensor.gradient import DisconnectedType
 
 from .caching import kernel
 from .kernel_op import KernelOp, Tensor
+from .large_arrays import large_empty, large_zeros
 
 _VECTOR, _MATRIX = ("float64", 1), ("float64", 2)
 _SPACING = 1 / 256
@@ -48,7 +49,7 @@ def _weights(t: float) -> tuple[float, float, float, float]:
 @kernel(fastmath={"contract"})
 def interpolate(table: np.ndarray, nodes: np.ndarray, x: np.ndarray) -> tuple[np.ndarray]:
     """Read functions (function, node) at x: (function, element), NaN where x is not finite."""
-    found, count = np.empty((len(table), len(x))), len(nodes)
+    found, count = large_empty(len(table), len(x)), len(nodes)
     first, density = nodes[0], (count - 1) / (nodes[-1] - nodes[0])
     one, two, three = uint64(1), uint64(2), uint64(3)
     for k in range(len(x)):
@@ -62,7 +63,7 @@ def interpolate(table: np.ndarray, nodes: np.ndarray, x: np.ndarray) -> tuple[np
 
 @kernel(fastmath={"contract"})
 def _by_table(cotangent: np.ndarray, nodes: np.ndarray, x: np.ndarray) -> tuple[np.ndarray]:
-    pulled, count = np.zeros((len(cotangent), len(nodes))), len(nodes)
+    pulled, count = large_zeros(len(cotangent), len(nodes)), len(nodes)
     first, density = nodes[0], (count - 1) / (nodes[-1] - nodes[0])
     for k in range(len(x)):
         at, t = _place(x[k], first, density, count)

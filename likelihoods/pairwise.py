@@ -14,12 +14,17 @@ from scipy.special import ndtr, ndtri
 
 from .bivariate import Bivariate
 from .caching import kernel
+from .interpolation import tabulated
 from .kernel_op import Tensor
 from .simd.expression import Expr
 from .simd.ops import differentiable_values, map_vectors, sum_over_terms
+from .simd.program import trace
 
 CASES = ("pdf_formula", "du_formula", "cdf_formula")
 """The function that a term takes when none, one or both of its records are only upper bounds."""
+
+MANY_LEVELS = 20_000
+"""More than a table has nodes, and more than the processor's cache holds features of."""
 
 
 class Terms(NamedTuple):
@@ -124,7 +129,10 @@ class _Term:
     def __call__(self, *args: Expr) -> Expr:
         count = self.count
         family = self.outline.with_parameters(iter(args[2 * count :]))
-        return getattr(family, self.function)(args[:count], args[count : 2 * count]).quick_log()
+        # A feature that repeats an earlier one is not read, nor differentiated by, a second time.
+        features = trace(_Features(self.outline), 1 + len(args) - 2 * count)[1]
+        a, b = ([args[side + features.index(x)] for x in features] for side in (0, count))
+        return getattr(family, self.function)(tuple(a), tuple(b)).quick_log()
 
 
 def level_features(copula: Bivariate, scores: Any, run: Any = map_vectors) -> Tensor:
@@ -132,11 +140,20 @@ def level_features(copula: Bivariate, scores: Any, run: Any = map_vectors) -> Te
     return run(_Features(copula.outline()), scores, *copula.parameters())
 
 
-def pairwise_loglik(copula: Bivariate, scores: Tensor, terms: Sequence[Terms]) -> Tensor:
+def features_of_levels(copula: Bivariate, scores: Tensor, count: int) -> Tensor:
+    """Give `level_features` of about `count` scores, by way of a table where that is quicker."""
+    if copula.smooth_and_costly and count > MANY_LEVELS:
+        return tabulated(lambda nodes: level_features(copula, nodes), scores)
+    return level_features(copula, scores)
+
+
+def pairwise_loglik(
+    copula: Bivariate, scores: Tensor, terms: Sequence[Terms], levels: int = 0
+) -> Tensor:
     """Sum the copula's log terms; its parameters are scalars, or vectors with a value a link."""
     outline, parameters = copula.outline(), copula.parameters()
     moving = differentiable_values(_Features(outline), scores, *parameters)
-    features = level_features(copula, scores)
+    features = features_of_levels(copula, scores, levels)
     sums = [
         sum_over_terms(_Term(outline, function, len(moving)), features, moving, parameters, case)
         for function, case in zip(CASES, terms, strict=False)

@@ -60,6 +60,8 @@ class Bivariate(ABC):
     """
 
     domains: ClassVar[dict[str, Domain]] = {}
+    smooth_and_costly: ClassVar[bool] = False
+    """Whether the `features` of very many records are better read off a table."""
 
     def __post_init__(self) -> None:
         for name, domain in self.domains.items():

@@ -57,6 +57,7 @@ class Student(Bivariate):
     rho: Any
     df: Any
     domains = {"rho": CORRELATION, "df": POSITIVE}
+    smooth_and_costly = True
 
     def features(self, z: Expr) -> Features:
         value = student.quantile(z, self.df)

@@ -49,6 +49,7 @@ class Folded(Bivariate):
     """The one kernel of the family; a member supplies the pre-images."""
 
     rho: Any
+    smooth_and_costly = True
 
     @abstractmethod
     def features(self, z: Expr) -> Features: ...

@@ -9,12 +9,15 @@ from numba import literal_unroll, uint64
 from numba.extending import overload
 
 from ..caching import kernel
+from ..large_arrays import large_empty, large_zeros
 from .codegen import LANES, TILE
 from .program import run
 
 _summing = {"fastmath": {"reassoc", "contract"}}
 _per_tile = {**_summing, "_nrt": False}
 """For what allocates nothing: counting references to its views would cost more than its work."""
+
+_SHORTEST_RUN = 24
 
 PAIR, SHARED = 2, 3
 """Kinds of argument; 0 and 1 are features of the first and of the second record."""
@@ -49,7 +52,8 @@ def map_rows(address: int, sizes: np.ndarray, shared: np.ndarray, rows: np.ndarr
     """Apply a program to `rows` (row, group or 1, element), with `shared` (group, argument)."""
     constants, tile = _workspace(sizes)
     inputs, groups, length = rows.shape
-    results = np.empty((len(tile) - inputs, len(shared), length))
+    outputs = len(tile) - inputs
+    results = large_empty(outputs, len(shared) * length).reshape(outputs, len(shared), length)
     for group in range(len(shared)):
         _prepare(address, constants, tile, shared[group])
         for start in range(0, length, TILE):
@@ -72,7 +76,7 @@ def stacked(rows: tuple[np.ndarray, ...]) -> np.ndarray:
 @overload(stacked)
 def _stacked(rows):  # type: ignore[no-untyped-def]  # Numba compares the two signatures.
     def stack(rows):  # type: ignore[no-untyped-def]
-        matrix = np.empty((len(rows), len(rows[0])))
+        matrix = large_empty(len(rows), len(rows[0]))
         index = 0
         for row in literal_unroll(rows):
             _put(matrix, index, row)
@@ -94,7 +98,7 @@ def _put(matrix: np.ndarray, index: int, row: np.ndarray) -> None:
 def contract(partials: np.ndarray, cotangent: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Pull a cotangent (value, element) back to each wanted argument: by element, and summed."""
     values, length = cotangent.shape
-    pulled = np.zeros((len(partials) // values, length))
+    pulled = large_zeros(len(partials) // values, length)
     totals = np.zeros(len(pulled))
     for row in range(len(partials)):
         target, weights, total = pulled[row // values], cotangent[row % values], 0.0
@@ -115,14 +119,35 @@ def _weighted_sum(values: np.ndarray, weights: np.ndarray, start: int, stop: int
 
 
 @kernel(**_per_tile)
+def _find_runs(index: np.ndarray, runs: np.ndarray) -> None:
+    """Note how many runs of consecutive numbers there are, then their bounds; 0 if they are short.
+
+    Distinct records come in such runs, which are copied with vector instructions.
+    """
+    breaks = 0
+    for k in range(uint64(1), uint64(len(index))):
+        breaks += index[k] != index[k - uint64(1)] + 1
+    runs[0], runs[1] = 0, 0
+    if _SHORTEST_RUN * breaks < len(index):
+        for k in range(1, len(index) + 1) if breaks else range(len(index), len(index) + 1):
+            if k == len(index) or index[k] != index[k - 1] + 1:
+                runs[0] += 1
+                runs[runs[0] + 1] = k
+
+
+@kernel(**_per_tile)
 def _gather(tile: np.ndarray, sources: np.ndarray, inputs: tuple, span: tuple) -> None:
-    (features, links, starts, levels), (start, stop, first, last) = inputs, span
+    (features, links, starts, levels), (start, stop, first, last, runs) = inputs, span
     for slot in range(len(sources)):
         kind, row, into = sources[slot, 0], sources[slot, 1], tile[slot]
         if kind < PAIR:
             table, index = features[row], levels[kind][start:stop]
-            for k in range(len(index)):
+            for k in range(0 if runs[kind, 0] else len(index)):
                 into[k] = table[index[k]]
+            for turn in range(1, runs[kind, 0] + 1):
+                head, level = uint64(runs[kind, turn]), uint64(index[runs[kind, turn]])
+                for j in range(uint64(runs[kind, turn + 1]) - head):
+                    into[head + j] = table[level + j]
             continue
         for pair in range(first, last):
             low, high = max(starts[pair], start) - start, min(starts[pair + 1], stop) - start
@@ -135,14 +160,18 @@ def _gather(tile: np.ndarray, sources: np.ndarray, inputs: tuple, span: tuple) -
 def _scatter(
     partials: np.ndarray, targets: np.ndarray, terms: tuple, span: tuple, sums: tuple
 ) -> None:
-    (starts, levels, weights), (start, stop, first, last) = terms, span
+    (starts, levels, weights), (start, stop, first, last, runs) = terms, span
     (by_shared, by_feature, by_link), weight = sums, weights[start:stop]
     for slot in range(len(targets)):
         kind, row, partial = targets[slot, 0], targets[slot, 1], partials[slot]
         if kind < PAIR:
             table, index = by_feature[row], levels[kind][start:stop]
-            for k in range(len(index)):
+            for k in range(0 if runs[kind, 0] else len(index)):
                 table[index[k]] += weight[k] * partial[k]
+            for turn in range(1, runs[kind, 0] + 1):
+                head, level = uint64(runs[kind, turn]), uint64(index[runs[kind, turn]])
+                for j in range(uint64(runs[kind, turn + 1]) - head):
+                    table[level + j] += weight[head + j] * partial[head + j]
         elif kind == SHARED:
             by_shared[row] += _weighted_sum(partial, weight, 0, len(weight))
         else:
@@ -173,8 +202,8 @@ def sum_terms(
     constants, tile = _workspace(sizes)
     _prepare(address, constants, tile, shared)
     total, by_shared = np.zeros(1), np.zeros(len(shared))
-    by_feature, by_link = np.zeros(features.shape), np.zeros(links.shape)
-    first, inputs = 0, len(sources)
+    by_feature, by_link = large_zeros(*features.shape), large_zeros(*links.shape)
+    first, inputs, runs = 0, len(sources), np.empty((PAIR, TILE), np.int64)
     values, partials = tile[inputs], tile[inputs + 1 :]
     for start in range(0, len(weights), TILE):
         stop = min(start + TILE, len(weights))
@@ -183,7 +212,9 @@ def sum_terms(
         last = first
         while starts[last] < stop:
             last += 1
-        span = start, stop, first, last
+        for kind in range(PAIR):
+            _find_runs(levels[kind][start:stop], runs[kind])
+        span = start, stop, first, last, runs
         _gather(tile, sources, (features, links, starts, levels), span)
         _evaluate(address, constants, tile, inputs, stop - start)
         total[0] += _weighted_sum(values, weights[start:stop], 0, stop - start)

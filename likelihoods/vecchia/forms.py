@@ -14,6 +14,7 @@ from pytensor.gradient import DisconnectedType
 
 from ..caching import kernel
 from ..kernel_op import KernelOp, leading_cotangents
+from ..large_arrays import large_zeros
 from .regressions import LANES, leave_out, load, regress, solve_spare, workspace
 
 _VECTOR, _MATRIX = ("float64", 1), ("float64", 2)
@@ -85,7 +86,7 @@ def _spread(by_rho: np.ndarray, slots: np.ndarray, g: np.ndarray, v: np.ndarray)
 def _pulled(by_form, by_log_det, rho, values, missing, members, slots, rows, starts, times):  # type: ignore[no-untyped-def]
     layout, size = (missing, members, slots, rows, starts, times), members.shape[1]
     series, spare = values.T.copy(), size * (size + 1)
-    by_rho, by_series = np.zeros(len(rho)), np.zeros(series.shape)
+    by_rho, by_series = large_zeros(1, len(rho))[0], large_zeros(*series.shape)
     work, v, at = workspace(size), np.empty(size), np.empty(size, np.uint32)
     by_variance, g = np.empty(LANES), np.empty(size)
     for first in range(0, len(rows), LANES):

@@ -11,6 +11,7 @@ import pytensor.tensor as pt
 
 from ...likelihoods.kernel_op import Tensor
 from ...likelihoods.pairwise import (
+    MANY_LEVELS,
     Terms,
     collect_terms,
     density_counts,
@@ -18,6 +19,7 @@ from ...likelihoods.pairwise import (
     parted_ties,
 )
 from ...stations.geometry import Lags
+from ...stations.neighbours import Neighbourhood
 from ...stations.pairs import PairRule
 from ..copulas.base import Copula, Replicates
 from ..correlations.serial import Serial
@@ -60,12 +62,15 @@ class Pairwise(Likelihood):
     name = "pairwise"
 
     def __init__(
-        self, network: Network, rule: PairRule, serial: bool, censored: bool, part_ties: bool
+        self, network: Network, rule: PairRule, serial: bool, levels: Levels, part_ties: bool
     ) -> None:
-        self.part_ties = part_ties
+        self.part_ties, self.levels = part_ties, len(levels.censored)
         sites, variables = len(network.sites), len(network.variables)
         self.rule, self.pairs = rule, rule.select(network.stations.positions)
         check_terms(len(self.pairs) * variables**2, len(network.times))
+        if self.levels > MANY_LEVELS:  # Near pairs in turn find their records in the cache.
+            place = np.argsort(Neighbourhood(network.stations.positions).side_by_side())
+            self.pairs = self.pairs[np.argsort(place[self.pairs].min(axis=1), kind="stable")]
         own = np.repeat(np.arange(sites), 2).reshape(-1, 2)
         columns = np.concatenate(
             [
@@ -77,7 +82,7 @@ class Pairwise(Likelihood):
         )
         self.lags = network.points[columns[:, 0]].lags(network.points[columns[:, 1]])
         self.links = np.insert(columns, 2, 0, axis=1)
-        self.columns, self.cases = sites * variables, 3 if censored else 1
+        self.columns, self.cases = sites * variables, 3 if levels.censored.any() else 1
         self.follows = np.r_[False, np.diff(network.steps) == 1]
         if serial:
             each = np.arange(self.columns)
@@ -109,7 +114,7 @@ class Pairwise(Likelihood):
         terms = [
             Terms(*(arrays[f"{k}{case}"] for k in Terms._fields)) for case in range(self.cases)
         ]
-        total = pairwise_loglik(pair, scores, terms)
+        total = pairwise_loglik(pair, scores, terms, self.levels)
         return total if densities is None else total + pt.sum(densities * arrays["uses"])
 
     def __str__(self) -> str:

@@ -130,9 +130,7 @@ class Problem:
             return Full(self.network)
         if str(rule) == "all":  # Before the pairs are listed, which might itself be too much.
             check_terms(missing.shape[1] * (missing.shape[1] - 1) // 2, len(missing))
-        return Pairwise(
-            self.network, rule, self.serial is not None, censored, self.copula.can_spike
-        )
+        return Pairwise(self.network, rule, self.serial is not None, levels, self.copula.can_spike)
 
     @property
     def calibrated(self) -> bool:

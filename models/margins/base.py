@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...likelihoods.kernel_op import Tensor
+from ...likelihoods.pairwise import MANY_LEVELS
 from ...stations.errors import InputError
 from ...stations.timeline import label
 from ..inputs.network import Network
@@ -58,7 +59,14 @@ class Levels(NamedTuple):
 def score_levels(index: np.ndarray, scores: np.ndarray, censored: np.ndarray) -> Levels:
     """Merge the levels whose known scores are equal."""
     merged, inverse = np.unique(scores + 1j * censored, return_inverse=True)
-    return Levels(np.r_[inverse, -1][index], merged.imag > 0, {"scores": merged.real.copy()})
+    index = np.r_[inverse, -1][index]
+    if len(merged) > MANY_LEVELS:  # Site by site, so that a pair's records are read in order.
+        place = np.zeros(len(merged) + 1, int)
+        place[index.T.ravel()] = np.arange(index.size)
+        order = np.argsort(place[:-1], kind="stable")
+        place[order], place[-1] = np.arange(len(order)), -1
+        merged, index = merged[order], place[index]
+    return Levels(index, merged.imag > 0, {"scores": merged.real.copy()})
 
 
 def numbered(present: np.ndarray, keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

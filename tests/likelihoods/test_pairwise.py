@@ -38,10 +38,10 @@ class Network:
         return np.array([row for row in rows if min(row) >= 0])
 
 
-def fused(copula, terms):
+def fused(copula, terms, levels=0):
     """Give (scores, *parameters) -> the log-likelihood and its gradients."""
     inputs = [pt.tensor(shape=(None,) * np.ndim(x)) for x in ([0], *copula.parameters())]
-    total = pairwise_loglik(copula.with_parameters(iter(inputs[1:])), inputs[0], terms)
+    total = pairwise_loglik(copula.with_parameters(iter(inputs[1:])), inputs[0], terms, levels)
     return pytensor.function(inputs, [total, *pt.grad(total, inputs)], mode=PYTHON)
 
 
@@ -167,3 +167,27 @@ def test_equal_terms_are_merged_and_counted():
     assert sum(case.weights.sum() for case in network.terms) == weight.sum()
     uses = (np.bincount(a, weight) + np.bincount(b, weight)) * ~network.censored
     assert density_counts(network.terms, 45) == pytest.approx(uses)
+
+
+@pytest.mark.parametrize(
+    "copula",
+    [
+        bv.ChiSquare(RHO[:3], 0.9),
+        pytest.param(bv.VTransform(RHO[:3], 2.5), marks=pytest.mark.slow),
+        pytest.param(bv.Student(RHO[:3], 2.5), marks=pytest.mark.slow),
+    ],
+    ids=lambda copula: type(copula).__name__,
+)
+def test_distinct_records_read_in_runs_and_off_a_table(copula):
+    rng = np.random.default_rng(2)
+    index, scores = np.arange(1500).reshape(3, 500).T, rng.normal(0, 1.5, 1500)
+    index[rng.random(index.shape) < 0.01] = -1
+    links, free = np.array([[0, 1, 0], [1, 2, 0], [2, 2, 1]]), np.zeros(1500, bool)
+    terms = collect_terms(index, free, links, np.ones((2, 500)), 1)
+    found = fused(copula, terms, levels=10**6)(scores, *copula.parameters())
+    shuffled = np.r_[rng.permutation(1500), -1]
+    terms = collect_terms(shuffled[index], free, links, np.ones((2, 500)), 1)
+    expected = fused(copula, terms)(scores[np.argsort(shuffled[:-1])], *copula.parameters())
+    assert found[0] == pytest.approx(expected[0], rel=1e-8)
+    assert found[1] == pytest.approx(expected[1][shuffled[:-1]], rel=1e-4, abs=1e-4)
+    assert np.hstack(found[2:]) == pytest.approx(np.hstack(expected[2:]), rel=1e-7)
