@@ -5,6 +5,7 @@
 FOLDER has a folder for each network, with `stations.csv` and `precipitation.csv[.gz]`, a row per
 time and a column per gauge. Each network gives the 365 consecutive times (744 if hourly) that have
 most records. Gauges with under half of them are left out, and every fourth of the rest is held out.
+The Belgian network's eight faulty gauges are left out too.
 """
 
 import argparse
@@ -29,6 +30,8 @@ def rain_folders(folder):
 def fullest_window(folder, length):
     """Read a network's best-observed times, at the gauges that cover half of them."""
     rain = gc.read_observations(next(folder.glob("precipitation.csv*")), folder / "stations.csv")
+    if folder.name == "belgium_hourly":  # Its blocked gauges would score as patchy rain.
+        rain = rain.sel(site=gc.load_example(folder.name, drop_faulty=True)["site"].values)
     length = min(length, rain.sizes["time"])
     end = int(rain.count("site").rolling(time=length).sum().argmax("time")) + 1
     rain = rain.isel(time=slice(end - length, end))

@@ -33,14 +33,14 @@ REDIRECT = '<!doctype html><meta http-equiv="refresh" content="0; url=README.htm
 
 
 def card(notebook: Path, folder: Path) -> str:
-    """Write a notebook's first picture to `folder`, and give the HTML of a link that shows it."""
+    """Write a notebook's richest picture to `folder`, and give the HTML of a link that shows it."""
     cells = json.loads(notebook.read_text("utf-8"))["cells"]
     title = html.escape("".join(cells[0]["source"]).splitlines()[0].lstrip("# "))
     shown = [output.get("data", {}) for cell in cells for output in cell.get("outputs", [])]
-    picture = next((data["image/png"] for data in shown if "image/png" in data), None)
+    picture = max(("".join(data.get("image/png", "")) for data in shown), key=len, default="")
     image = ""
     if picture:
-        (folder / f"{notebook.stem}.png").write_bytes(base64.b64decode("".join(picture)))
+        (folder / f"{notebook.stem}.png").write_bytes(base64.b64decode(picture))
         image = f'<img src="{notebook.stem}.png" alt="">'
     return f'<a href="{notebook.stem}.html">{image}<span>{title}</span></a>'
 

@@ -9,7 +9,9 @@ fails the build.
 """
 
 import inspect
+import re
 from importlib import import_module
+from typing import Any
 
 from docutils import nodes
 from docutils.parsers.rst import directives
@@ -19,36 +21,47 @@ from sphinx.environment import BuildEnvironment
 from sphinx.util import logging
 from sphinx.util.docutils import SphinxDirective, new_document
 
+BAR = re.compile(r"(`+[^`]*`+)|\|")
+
 
 def exported(module: str) -> dict[str, object]:
-    """Give a module's public classes and functions."""
+    """Give a module's public classes and functions, but for those that `gc` itself has."""
     home = import_module(module)
     things = {name: getattr(home, name) for name in home.__all__}
-    return {name: thing for name, thing in things.items() if callable(thing)}
+    elsewhere = [] if module == "geocopula" else exported("geocopula").values()
+    return {name: x for name, x in things.items() if callable(x) and x not in elsewhere}
 
 
 def entry(name: str, thing: object, methods: bool) -> list[str]:
     """Give the autodoc directives for one name."""
     if not inspect.isclass(thing):
         return [f".. autofunction:: {name}", ""]
-    lines = [f".. autoclass:: {name}", ""]
+    lines = [f".. autoclass:: {name}{arguments(thing)}", ""]
     for member in own_members(thing) if methods else ():
         kind = "method" if inspect.isroutine(getattr(thing, member)) else "property"
         lines += [f"   .. auto{kind}:: {member}", ""]
     return lines
 
 
+def arguments(kind: type) -> str:
+    """Give a class's own signature, which a metaclass such as PyMC's hides from autodoc."""
+    if not inspect.isfunction(kind.__init__):
+        return ""
+    given = list(inspect.signature(kind.__init__).parameters.values())[1:]
+    return str(inspect.Signature([x.replace(annotation=x.empty) for x in given]))
+
+
 def own_members(kind: type) -> list[str]:
-    """List the documented methods and properties that are geocopula's own, in source order."""
+    """List the documented methods and then the properties that are geocopula's own."""
     owners = [owner for owner in kind.__mro__ if owner.__module__.startswith("geocopula")]
     found = {
-        name: None
+        name: isinstance(member, property)
         for owner in owners
         for name, member in vars(owner).items()
         if name[0] != "_" and (inspect.isfunction(member) or isinstance(member, property))
         if inspect.getdoc(member)
     }
-    return list(found)
+    return sorted(found, key=found.__getitem__)
 
 
 class PublicNames(SphinxDirective):
@@ -85,8 +98,17 @@ def check_complete(app: Sphinx, env: BuildEnvironment) -> None:
             logging.getLogger(__name__).warning("no page of docs/reference holds gc.%s", name)
 
 
+def keep_bars(app: Sphinx, *about: Any) -> None:
+    """Let |x| in a docstring's prose be an absolute value, and not a substitution."""
+    lines = about[-1]
+    for number, line in enumerate(lines):
+        if not line.lstrip().startswith((">>>", "...")):
+            lines[number] = BAR.sub(lambda found: found[1] or r"\|", line)
+
+
 def setup(app: Sphinx) -> dict[str, bool]:
     """Connect to Sphinx."""
     app.add_directive("public-names", PublicNames)
+    app.connect("autodoc-process-docstring", keep_bars)
     app.connect("env-check-consistency", check_complete)
     return {"parallel_read_safe": True}
