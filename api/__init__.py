@@ -20,19 +20,19 @@ _NAMES = {
         *("Gaussian", "StudentT", "ChiSquare", "VTransform", "MaxNormal", "FactorCopula"),
         *("Smith", "BrownResnick", "Schlather", "ExtremalT", "TEG", "Inverted", "MaxMixture"),
     ),
-    "models.correlations.coregionalization": ("LMC",),
-    "models.correlations.isotropic": (
+    "models.correlations": (
+        *("LMC", "AR1", "MA1", "Sum", "Product"),
         *("Anisotropy", "Matern", "PoweredExponential", "RationalQuadratic", "Spherical"),
     ),
     "models.margins": ("BySite", "Trend"),
     "models.model": ("Model",),
-    "models.correlations.serial": ("AR1", "MA1"),
     "models.saving.files": ("load", "save"),
     "diagnostics.validation.comparison": ("compare",),
     "diagnostics.validation.cross_validation": ("cross_validate",),
 }
 _MODULES = {
     "diagnostics": "diagnostics",
+    "extend": "extend",
     "likelihoods": "likelihoods",
     "margins": "models.margins",
     "plots": "diagnostics.plots",

@@ -1,6 +1,6 @@
 """The public names, for type checkers and editors; `__init__.py` loads them lazily."""
 
-from . import diagnostics as diagnostics, likelihoods as likelihoods
+from . import diagnostics as diagnostics, extend as extend, likelihoods as likelihoods
 from .diagnostics import plots as plots
 from .diagnostics.validation.comparison import compare as compare
 from .diagnostics.validation.cross_validation import cross_validate as cross_validate
@@ -20,15 +20,18 @@ from .models.copulas import (
     StudentT as StudentT,
     VTransform as VTransform,
 )
-from .models.correlations.coregionalization import LMC as LMC
-from .models.correlations.isotropic import (
+from .models.correlations import (
+    AR1 as AR1,
+    LMC as LMC,
+    MA1 as MA1,
     Anisotropy as Anisotropy,
     Matern as Matern,
     PoweredExponential as PoweredExponential,
+    Product as Product,
     RationalQuadratic as RationalQuadratic,
     Spherical as Spherical,
+    Sum as Sum,
 )
-from .models.correlations.serial import AR1 as AR1, MA1 as MA1
 from .models.margins import BySite as BySite, Trend as Trend
 from .models.model import Model as Model
 from .models.saving.files import load as load, save as save

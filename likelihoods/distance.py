@@ -33,34 +33,35 @@ class AtLag:
         )
 
 
-def _root(square: Expr) -> Expr:
+def root(square: Expr) -> Expr:
+    """Give a square root whose gradient at 0 is 0."""
     return where(square > 0, sqrt(where(square > 0, square, 1)), 0)
 
 
-def powered_exponential(square: Expr, nugget: Expr, smoothness: Expr) -> Expr:
-    """Give (1 - nugget) exp(-x^smoothness)."""
-    return (1 - nugget) * exp(-power(square, smoothness / 2))
+def powered_exponential(square: Expr, smoothness: Expr) -> Expr:
+    """Give exp(-x^smoothness)."""
+    return exp(-power(square, smoothness / 2))
 
 
-def rational_quadratic(square: Expr, nugget: Expr, smoothness: Expr) -> Expr:
-    """Give (1 - nugget) (1 + x^2)^-smoothness."""
-    return (1 - nugget) * exp(-smoothness * log1p(square))
+def rational_quadratic(square: Expr, smoothness: Expr) -> Expr:
+    """Give (1 + x^2)^-smoothness."""
+    return exp(-smoothness * log1p(square))
 
 
-def matern(square: Expr, nugget: Expr, smoothness: Expr) -> Expr:
-    """Give (1 - nugget) times the Matern function of order `smoothness`."""
-    x = _root(square)
+def matern(square: Expr, smoothness: Expr) -> Expr:
+    """Give the Matern function of order `smoothness`."""
+    x = root(square)
     value, slope, by_order = (
         call(function, x, smoothness)[0]
         for function in (scalar.matern, scalar.matern_slope, scalar.matern_by_order)
     )
-    return (1 - nugget) * with_partials(value, (x, slope), (smoothness, by_order))
+    return with_partials(value, (x, slope), (smoothness, by_order))
 
 
-def spherical(square: Expr, nugget: Expr) -> Expr:
-    """Give (1 - nugget) (1 - 3 x / 2 + x^3 / 2), and 0 beyond x = 1."""
-    x = _root(where(square < 1, square, 1))
-    return (1 - nugget) * (1 - x) * (1 - x) * (1 + x / 2)
+def spherical(square: Expr) -> Expr:
+    """Give (1 - 3 x / 2 + x^3 / 2), and 0 beyond x = 1."""
+    x = root(where(square < 1, square, 1))
+    return (1 - x) * (1 - x) * (1 + x / 2)
 
 
 def semivariogram(square: Expr, nugget: Expr, smoothness: Expr) -> Expr:
@@ -70,8 +71,8 @@ def semivariogram(square: Expr, nugget: Expr, smoothness: Expr) -> Expr:
 
 def disc_overlap(square: Expr) -> Expr:
     """Give the share of a disc of radius 1 that another covers, x away."""
-    half = _root(square) / 2
+    half = root(square) / 2
     t = where(half < 1, half, 1)
-    chord = _root((1 - t) * (1 + t))
+    chord = root((1 - t) * (1 + t))
     value = (call(scalar.arccos, t)[0] - t * chord) * (2 / math.pi)
     return with_partials(value, (t, chord * (-4 / math.pi)))

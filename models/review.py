@@ -52,7 +52,8 @@ def _lengths(problem: Problem) -> list[str]:
     network, found = problem.network, []
     spacing = float(np.median(spacings(network.stations.positions)))
     for parameter in problem.parameters:
-        if not parameter.name.endswith(("range", "radius")) or parameter.name.startswith("margin"):
+        is_length = parameter.name.endswith(("range", "radius")) and not parameter.on
+        if not is_length or parameter.name.startswith("margin"):
             continue
         low, high = parameter.prior.bulk() if parameter.prior else (parameter.fixed,) * 2
         if high < spacing / 10 or low > 30 * network.width:

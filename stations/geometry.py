@@ -1,7 +1,8 @@
 """Positions and distances, on a plane or on the globe."""
 
-from dataclasses import dataclass
-from typing import NamedTuple, Self
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -89,6 +90,19 @@ class Lags(NamedTuple):
     same_site: np.ndarray
     first_variable: np.ndarray
     second_variable: np.ndarray
+    first: "Points | None" = None
+    second: "Points | None" = None
+
+    def along(self, name: str) -> np.ndarray:
+        """Give the differences in a covariate or in "time": 0 where the points do not say."""
+        if self.first is None or self.second is None:
+            return np.zeros(())
+        return self.second.along(name) - self.first.along(name)
+
+    @property
+    def same_time(self) -> np.ndarray:
+        """Whether the two points of each pair are at one time."""
+        return self.along("time") == 0
 
     @property
     def distance(self) -> np.ndarray:
@@ -108,42 +122,68 @@ class Points:
         Points with the same number share their nugget. A target has a number of its own, even
         on top of a station.
     variable : ndarray of int
+    covariates : dict of ndarray
+        The columns that the correlation follows. "time" counts steps from the time at hand, and
+        is 0 if absent.
     """
 
     position: np.ndarray
     site: np.ndarray
     variable: np.ndarray
+    covariates: Mapping[str, np.ndarray] = field(default_factory=dict)
 
     @classmethod
-    def at(cls, positions: np.ndarray, variables: int = 1, first_site: int = 0) -> Self:
+    def at(
+        cls,
+        positions: np.ndarray,
+        variables: int = 1,
+        first_site: int = 0,
+        covariates: Mapping[str, np.ndarray] = {},
+    ) -> Self:
         """Put every variable at each position, numbering the sites from `first_site`."""
         count = len(positions)
         return cls(
             np.tile(positions, (variables, 1)),
             np.tile(first_site + np.arange(count), variables),
             np.repeat(np.arange(variables), count),
+            {name: np.tile(values, variables) for name, values in covariates.items()},
         )
 
     def __len__(self) -> int:
         return len(self.site)
 
-    def __getitem__(self, index: np.ndarray | slice) -> "Points":
-        return Points(self.position[index], self.site[index], self.variable[index])
+    def __getitem__(self, index: Any) -> "Points":
+        covariates = {name: values[index] for name, values in self.covariates.items()}
+        return Points(self.position[index], self.site[index], self.variable[index], covariates)
+
+    def along(self, name: str) -> np.ndarray:
+        """Give a covariate, or the "time"."""
+        if name == "time" and name not in self.covariates:
+            return np.zeros(self.site.shape)
+        return self.covariates[name]
+
+    def later(self, steps: Any) -> "Points":
+        """Give the same points some steps later."""
+        return replace(self, covariates={**self.covariates, "time": self.along("time") + steps})
 
     def __add__(self, other: "Points") -> "Points":
         return Points(
             np.concatenate([self.position, other.position]),
             np.concatenate([self.site, other.site]),
             np.concatenate([self.variable, other.variable]),
+            {
+                name: np.concatenate([self.along(name), other.along(name)])
+                for name in {**self.covariates, **other.covariates}
+            },
         )
 
     def lags(self, other: "Points") -> Lags:
         """Pair each point with the one at the same index of `other`."""
         east, north, up = (other.position[..., k] - self.position[..., k] for k in range(3))
-        return Lags(east, north, up, self.site == other.site, self.variable, other.variable)
+        return Lags(
+            east, north, up, self.site == other.site, self.variable, other.variable, self, other
+        )
 
     def cross(self, other: "Points") -> Lags:
         """Pair every point (rows) with every point of `other` (columns)."""
-        return Points(self.position[:, None], self.site[:, None], self.variable[:, None]).lags(
-            other
-        )
+        return self[:, None].lags(other)

@@ -172,11 +172,12 @@ class _OfScores:
 @dataclass(frozen=True)
 class _OfUniforms(_OfScores):
     def __call__(self, first: Expr, second: Expr, *parameters: Expr) -> Expr:
-        value = super().__call__(_score(first), _score(second), *parameters)
+        value = super().__call__(*map(score_of_uniform, (first, second)), *parameters)
         return where(self.outline.with_parameters(iter(parameters))._valid(), value, -math.inf)
 
 
-def _score(u: Expr) -> Expr:
+def score_of_uniform(u: Expr) -> Expr:
+    """Give the normal score, with the edges read as 1e-150 from 0 and 1."""
     nearer = minimum(u, 1 - u)
     z = normal.score(log(where(nearer < 0, math.nan, maximum(nearer, 1e-150))))
     return where(1 - u < u, -z, z)

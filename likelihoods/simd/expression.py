@@ -76,6 +76,17 @@ class Expr:
     def __rtruediv__(self, other: float) -> "Expr":
         return as_expr(other) / self
 
+    def __pow__(self, exponent: Number) -> "Expr":
+        from ..elementary import power  # It is itself written in formulas.
+
+        if isinstance(exponent, Expr) or exponent % 1 or not 0 < abs(exponent) <= 16:
+            return power(self, exponent)
+        product = self if abs(exponent) == 1 else self * self ** (abs(exponent) - 1)
+        return product if exponent > 0 else 1 / product
+
+    def __rpow__(self, base: float) -> "Expr":
+        return as_expr(base) ** self
+
     __radd__ = __add__
     __rmul__ = __mul__
 

@@ -5,6 +5,7 @@ import zlib
 import numpy as np
 
 from ..parameters import Component
+from ..parameters.registry import name_of
 from .problem import Problem
 
 FINGERPRINT = "model_fingerprint"
@@ -16,7 +17,11 @@ def _outline(part: Component) -> list:
     children = list(part.children(""))
     others = {*part.domains, *(name for name, *_ in children)}
     settings = [f"{name}={x}" for name, x in part.arguments().items() if name not in others]
-    return [type(part).__name__, settings, *(_outline(child) for *_, child, _ in children)]
+    return [
+        name_of(type(part)) or type(part).__name__,
+        settings,
+        *(_outline(child) for *_, child, _ in children),
+    ]
 
 
 def fingerprint(problem: Problem) -> int:

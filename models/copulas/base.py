@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
+import pytensor.tensor as pt
 import xarray as xr
 from scipy.special import ndtr
 
@@ -11,14 +12,17 @@ from ...fields.base import Field
 from ...fields.memory import Memory
 from ...likelihoods.bivariate import Bivariate
 from ...likelihoods.kernel_op import Tensor
-from ...stations.errors import InputError, listing
+from ...stations.errors import InputError, listing, warn
 from ...stations.geometry import Frame, Lags, Points
 from ...stations.observations import checked_observations
+from ...stations.pairs import PairRule, pair_rule
+from ..correlations import Correlation, PoweredExponential
+from ..correlations.base import site_columns
 from ..correlations.coregionalization import LMC
-from ..correlations.isotropic import Correlation, PoweredExponential
 from ..inputs.limits import check_count, check_draws
 from ..inputs.targets import site_coords, target_table
 from ..parameters import Component, Context, Parameter, Values, completed, require
+from . import density
 from .measures import PairMeasures, effective_range, lags_along, measured
 
 
@@ -39,15 +43,19 @@ class Copula(Component):
 
     has_pairs: ClassVar[bool] = True
     has_memory: ClassVar[bool] = False
+    spans_time: ClassVar[bool] = False
+    """Whether its correlation may follow time."""
     search_starts: ClassVar[int] = 1
     """From how many points to search for the mode."""
     can_spike: ClassVar[bool] = False
     """Whether a part can collapse onto u = v, where tied records give it an endless likelihood."""
 
     def pair_copula(self, lags: Lags) -> Bivariate:
+        """Give the bivariate copula of paired points."""
         raise NotImplementedError
 
     def field(self, memory: Memory | None = None) -> Field:
+        """Give the random field that simulates and predicts, for the draws that are bound."""
         raise NotImplementedError
 
     def full_cost(self, missing: np.ndarray) -> float | None:
@@ -55,6 +63,7 @@ class Copula(Component):
         return None
 
     def full_loglik(self, matrix: Tensor, records: Replicates) -> Tensor:
+        """Give each replicate's log density, from the correlation of all its points."""
         raise NotImplementedError
 
     def latents(self, times: np.ndarray, columns: int) -> list[Parameter]:
@@ -66,9 +75,11 @@ class Copula(Component):
         return {}
 
     def measures(self, lags: Lags) -> PairMeasures:
+        """Give the measures of dependence of paired points."""
         return PairMeasures(self.pair_copula(lags))
 
     def variable_count(self) -> int:
+        """Count the variables that the arguments speak of."""
         return 1
 
     def resolved(self, variables: int) -> Self:
@@ -90,6 +101,10 @@ class Copula(Component):
             )
         return copula.bound(completed(parameters, {}, draws))
 
+    def _points(self, table: Any, variables: int) -> Points:
+        columns = site_columns(table, self.follows())
+        return Points.at(Frame.around(table).positions(table), variables, 0, columns)
+
     def pair(
         self, distance: Any, *, bearing: float | None = None, variables: tuple[int, int] = (0, 0)
     ) -> Bivariate:
@@ -105,6 +120,72 @@ class Copula(Component):
         """
         copula = self._fixed(self.variable_count())
         return copula.pair_copula(lags_along(copula, distance, bearing, variables))
+
+    def logp(
+        self, u: Any, sites: Any, *, pairs: str | PairRule | None = None, **latents: Any
+    ) -> Tensor:
+        """Give the log density as a tensor, for a PyMC model of your own.
+
+        Every parameter must be a number or a tensor, such as a variable of that model.
+
+        Parameters
+        ----------
+        u : array or tensor (time, site[, variable])
+            The records on the uniform scale; NaN is missing.
+        sites : DataFrame or observations
+            A row for each column of `u`.
+        pairs : "auto", "all", Nearest or Within, optional
+            Ask for a pairwise likelihood. Without it the density is the full one wherever the
+            family has one. A pairwise one is not calibrated, and warns so.
+        **latents
+            `factor_scores`, standard normal (time, factor), if a `FactorCopula` asks for them.
+
+        Returns
+        -------
+        tensor (time,)
+            One term for each replicate. Pass it to `pm.Potential`.
+
+        Examples
+        --------
+        >>> sites = pd.DataFrame({"x": [0, 1], "y": [0, 0]})
+        >>> copula = gc.Gaussian(gc.PoweredExponential(range=2, nugget=0, smoothness=1))
+        >>> copula.logp([[0.5, 0.5], [0.1, np.nan]], sites).type.ndim
+        1
+        """
+        if self.follows_time():
+            raise InputError("logp takes replicates as independent, which rules out on='time'")
+        table, shape = target_table(sites), getattr(getattr(u, "type", u), "shape", None)
+        shape = np.shape(u) if shape is None else shape
+        variables = (shape[2] or self.variable_count()) if len(shape) == 3 else 1
+        u, points = density.checked_uniforms(u, len(table)), self._points(table, variables)
+        copula = self.resolved(variables)
+        copula = copula.bound(
+            density.given_values(copula, Context(list(map(str, range(variables)))))
+        )
+        if pairs is None and copula.full_cost(np.zeros((1, len(points)), bool)) is not None:
+            return copula._full_terms(u, points, latents)
+        if variables > 1 or not copula.has_pairs:
+            raise InputError(f"logp of {self!r} is always the full density; leave out pairs")
+        warn(
+            f"logp of {type(self).__name__} is a pairwise likelihood and is not calibrated, so a "
+            "posterior from it is too narrow; a Model calibrates it"
+        )
+        chosen = pair_rule(pairs or "auto").select(points.position)
+        return density.pairwise_terms(copula, u, points, chosen)
+
+    def _full_terms(self, u: Tensor, points: Points, latents: Values) -> Tensor:
+        wanted = {p.name: p.shape[1] for p in self.latents(np.arange(1), len(points))}
+        if set(wanted) != set(latents):
+            needs = [f"{k}=, standard normal of shape (time, {n})" for k, n in wanted.items()]
+            raise InputError(f"logp of this copula takes {', '.join(needs) or 'no latents'}")
+        u, missing = density.gaps_as_flags(u)
+
+        def spread(values: Tensor, filler: float) -> Tensor:
+            return pt.where(missing, filler, values.reshape(u.shape))
+
+        matrix = pt.as_tensor_variable(self.rho(points.cross(points)))  # type: ignore[attr-defined]
+        records = Replicates(density.normal_scores(u), spread, missing, latents)
+        return self.full_loglik(matrix, records)
 
     def dependence(
         self,
@@ -152,7 +233,7 @@ class Copula(Component):
         names = list(variables or map(str, range(self.variable_count())))
         table = target_table(sites)
         check_draws(n * len(names), len(table), "simulate")
-        points = Points.at(Frame.around(table).positions(table), len(names))
+        points = self._points(table, len(names))
         field = self._fixed(len(names), draws=1).field()
         scores = field.simulate(points, n, np.random.default_rng(random_seed))
         values = ndtr(scores).clip(1e-300, 1 - 2**-53).reshape(n, len(names), -1).transpose(0, 2, 1)
@@ -174,6 +255,16 @@ class Correlated(Copula):
         if isinstance(self.correlation, LMC) and not self.multivariate:
             raise InputError(
                 f"LMC serves Gaussian, StudentT and FactorCopula, not {type(self).__name__}"
+            )
+        if self.follows_time() and not self.spans_time:
+            raise InputError(
+                "on='time' serves Gaussian, StudentT, ChiSquare, VTransform and MaxNormal, not "
+                f"{type(self).__name__}"
+            )
+        if self.correlation and not self.correlation.in_space():
+            raise InputError(
+                f"{self.correlation!r} would make all sites alike; put it in a Product or a Sum "
+                "with a correlation in distance"
             )
 
     def variable_count(self) -> int:

@@ -20,7 +20,7 @@ from ..correlations.isotropic import (
     check_anisotropy,
     range_prior,
 )
-from ..parameters import Context, component, per_draw, require
+from ..parameters import Context, per_draw, register, require
 from ..parameters.priors import Prior, prior, scaled_prior
 from .base import Copula, Correlated
 from .gaussian import Gaussian
@@ -53,7 +53,7 @@ class _LogGaussian(MaxStable):
         return bivariate.HuslerReiss(np.maximum(gamma, 1e-30) if is_number else gamma)
 
 
-@component
+@register("BrownResnick")
 class BrownResnick(_LogGaussian):
     """The Brown-Resnick process, with semivariogram nugget + (distance / range)^smoothness.
 
@@ -85,7 +85,7 @@ class BrownResnick(_LogGaussian):
         return extremes.BrownResnickField(self._semivariogram)
 
 
-@component
+@register("Smith")
 class Smith(_LogGaussian):
     """Smith's process of Gaussian-shaped storms.
 
@@ -111,7 +111,7 @@ class Smith(_LogGaussian):
         return extremes.SmithField(self._semivariogram)
 
 
-@component
+@register("Schlather")
 class Schlather(Correlated, MaxStable):
     """Schlather's extremal Gaussian process, which never reaches independence.
 
@@ -126,10 +126,10 @@ class Schlather(Correlated, MaxStable):
         return bivariate.Schlather(self.rho(lags))
 
     def field(self, memory: Memory | None = None) -> Field:
-        return extremes.ExtremalTField(self.correlation.at, np.ones_like(self.correlation.range))
+        return extremes.ExtremalTField(self.correlation.at, np.ones(self.draw_count()))
 
 
-@component
+@register("ExtremalT")
 class ExtremalT(Correlated, MaxStable):
     """The extremal-t process.
 
@@ -154,7 +154,7 @@ class ExtremalT(Correlated, MaxStable):
         return extremes.ExtremalTField(self.correlation.at, self.df)
 
 
-@component
+@register("TEG")
 class TEG(Correlated, MaxStable):
     """The truncated extremal Gaussian process: Schlather's storms, each cut to a disc.
 
@@ -190,7 +190,7 @@ class TEG(Correlated, MaxStable):
 _MAX_STABLE = "Smith, BrownResnick, Schlather, ExtremalT or TEG"
 
 
-@component
+@register("Inverted")
 class Inverted(Copula):
     """A max-stable process turned upside down: its extremes become independent at high levels.
 
@@ -212,7 +212,7 @@ class Inverted(Copula):
         return extremes.InvertedField(self.max_stable.field())
 
 
-@component
+@register("MaxMixture")
 class MaxMixture(Copula):
     """The process max(a X, (1 - a) Y), with X asymptotically dependent and Y not.
 

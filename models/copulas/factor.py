@@ -18,7 +18,7 @@ from ...likelihoods.kernel_op import Tensor
 from ...stations.errors import InputError
 from ...stations.geometry import Lags
 from ..correlations.coregionalization import VARIABLE_DIM
-from ..parameters import Context, Parameter, component, length_of, require
+from ..parameters import Context, Parameter, length_of, register, require
 from ..parameters.priors import Prior, prior
 from .base import Correlated, Replicates
 from .gaussian import elliptical_cost
@@ -27,7 +27,7 @@ from .measures import PairMeasures
 _LOADINGS = ("upper_common", "lower_common", "upper_own", "lower_own")
 
 
-@component
+@register("FactorCopula")
 class FactorCopula(Correlated):
     """The copula of Z + a E1 - b E2 + c E3 - d E4, for one variable or several.
 

@@ -17,8 +17,8 @@ from ...likelihoods.kernel_op import Tensor
 from ...likelihoods.pairwise import level_features
 from ...stations.errors import InputError
 from ...stations.geometry import Lags
-from ..parameters import Context, component, per_draw
-from ..parameters.priors import Prior, prior
+from ..parameters import parameter, per_draw, register
+from ..parameters.priors import prior
 from .base import Correlated, Replicates
 
 
@@ -26,6 +26,7 @@ class GaussianBased(Correlated):
     """A copula whose pairs depend on the lag through the latent correlation alone."""
 
     has_memory = True
+    spans_time = True
 
     def pair_at(self, rho: Any, ndim: int = 0) -> Any:
         """Give the pair copula at a correlation that has `ndim` dimensions after the draws."""
@@ -43,7 +44,7 @@ def elliptical_cost(missing: np.ndarray) -> float:
     return columns**3 + times * columns**2 + 4.0 * np.sum(gaps[changes] ** 3.0)
 
 
-@component
+@register("Gaussian")
 class Gaussian(GaussianBased):
     """The Gaussian copula. With normal margins, prediction is simple kriging.
 
@@ -68,7 +69,7 @@ class Gaussian(GaussianBased):
         return gaussian_logpdf(matrix, records.spread(records.scores, 0.0), records.missing)
 
 
-@component
+@register("StudentT")
 class StudentT(GaussianBased):
     """The Student copula: a Gaussian field whose scale changes from replicate to replicate.
 
@@ -80,13 +81,9 @@ class StudentT(GaussianBased):
     """
 
     correlation: Any = None
-    df: Any = None
-    domains = {"df": POSITIVE}
+    df: Any = parameter(POSITIVE, prior("Gamma", alpha=2, beta=0.1))
     multivariate = True
     has_memory = False
-
-    def default_prior(self, name: str, context: Context) -> Prior:
-        return prior("Gamma", alpha=2, beta=0.1)
 
     def pair_at(self, rho: Any, ndim: int = 0) -> Any:
         return bivariate.Student(rho, per_draw(self.df, ndim))
@@ -117,7 +114,7 @@ class _Folded(GaussianBased):
         return BranchSum()(matrix, spread, records.missing)[0]
 
 
-@component
+@register("ChiSquare")
 class ChiSquare(_Folded):
     """The copula of (Z + a)^2, whose high values cluster more than its low ones.
 
@@ -130,17 +127,13 @@ class ChiSquare(_Folded):
     """
 
     correlation: Any = None
-    noncentrality: Any = None
-    domains = {"noncentrality": NON_NEGATIVE}
-
-    def default_prior(self, name: str, context: Context) -> Prior:
-        return prior("Gamma", alpha=2, beta=1.5)
+    noncentrality: Any = parameter(NON_NEGATIVE, prior("Gamma", alpha=2, beta=1.5))
 
     def pair_at(self, rho: Any, ndim: int = 0) -> Any:
         return bivariate.ChiSquare(rho, per_draw(self.noncentrality, ndim))
 
 
-@component
+@register("VTransform")
 class VTransform(_Folded):
     """The copula of Z^power where Z is positive, and of -Z where it is negative.
 
@@ -153,17 +146,13 @@ class VTransform(_Folded):
     """
 
     correlation: Any = None
-    power: Any = None
-    domains = {"power": POSITIVE}
-
-    def default_prior(self, name: str, context: Context) -> Prior:
-        return prior("LogNormal", mu=0.3, sigma=0.6)
+    power: Any = parameter(POSITIVE, prior("LogNormal", mu=0.3, sigma=0.6))
 
     def pair_at(self, rho: Any, ndim: int = 0) -> Any:
         return bivariate.VTransform(rho, per_draw(self.power, ndim))
 
 
-@component
+@register("MaxNormal")
 class MaxNormal(GaussianBased):
     """The copula of the largest of several independent Gaussian fields.
 

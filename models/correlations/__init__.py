@@ -1,1 +1,29 @@
 """How alike two points are."""
+
+from .base import Correlation
+from .coregionalization import LMC
+from .isotropic import (
+    Anisotropy,
+    Isotropic,
+    Matern,
+    PoweredExponential,
+    RationalQuadratic,
+    Spherical,
+)
+from .layers import Product, Sum
+from .serial import AR1, MA1
+
+__all__ = [
+    "AR1",
+    "LMC",
+    "MA1",
+    "Anisotropy",
+    "Correlation",
+    "Isotropic",
+    "Matern",
+    "PoweredExponential",
+    "Product",
+    "RationalQuadratic",
+    "Spherical",
+    "Sum",
+]

@@ -8,15 +8,16 @@ import numpy as np
 from ...likelihoods.bivariate.base import Domain
 from ...stations.errors import InputError
 from ...stations.geometry import Lags
-from ..parameters import Context, component, length_of, require
+from ..parameters import Context, length_of, register, require
 from ..parameters.priors import Prior, prior
-from .isotropic import Correlation, PoweredExponential, Stationary
+from .base import Correlation
+from .isotropic import PoweredExponential
 
 VARIABLE_DIM = "variable_name"
 """A posterior's dimension over the variables. `az.summary` fails on one called "variable"."""
 
 
-@component
+@register("LMC")
 class LMC(Correlation):
     """Each variable is w Z0 + sqrt(1 - w^2) Z, from a common field Z0 and a field Z of its own.
 
@@ -41,7 +42,7 @@ class LMC(Correlation):
     def __post_init__(self) -> None:
         super().__post_init__()
         for part in (self.common, *(self.own if isinstance(self.own, Sequence) else [self.own])):
-            require(part, Stationary | None, "a part of LMC", "a correlation function")
+            require(part, Correlation | None, "a part of LMC", "a correlation function")
 
     def variable_count(self) -> int:
         """Count the variables that the arguments speak of: 1 if they do not say."""
@@ -53,7 +54,9 @@ class LMC(Correlation):
         own = self.own if isinstance(self.own, Sequence) else [self.own] * variables
         if len(own) != variables:
             raise InputError(f"own of LMC has {len(own)} correlations for {variables} variables")
-        common, *parts = (part or PoweredExponential() for part in (self.common, *own))
+        common, *parts = (
+            (part or PoweredExponential()).resolved(1) for part in (self.common, *own)
+        )
         return self.replaced(common=common, own=tuple(parts))
 
     def labels(self, name: str, context: Context) -> tuple[str, Sequence]:

@@ -1,20 +1,33 @@
-"""Correlation functions of distance, and geometric anisotropy."""
+"""Correlation functions of distance, of a covariate or of time, and geometric anisotropy."""
 
 import math
 from collections.abc import Callable
-from dataclasses import KW_ONLY
-from typing import Any, ClassVar
+from dataclasses import KW_ONLY, dataclass, fields, replace
+from typing import Any, Self
 
 import numpy as np
 
 from ...likelihoods import distance
 from ...likelihoods.bivariate.base import POSITIVE, REAL, Domain
+from ...likelihoods.simd.expression import Expr
 from ...likelihoods.simd.ops import apply
+from ...stations.errors import InputError
 from ...stations.geometry import Lags
-from ..parameters import Component, Context, component, per_draw, require
+from ..parameters import (
+    Component,
+    Context,
+    Parameter,
+    component,
+    parameter,
+    per_draw,
+    register,
+    require,
+)
 from ..parameters.priors import Prior, prior, scaled_prior
+from .base import Correlation
 
 NUGGET = Domain(0, 1, "[]")
+NUGGET_PRIOR = prior("Beta", alpha=1.2, beta=5)
 UP_TO_TWO = Domain(0, 2, "(]")
 SMOOTHNESS_UP_TO_TWO = prior("TruncatedNormal", mu=1, sigma=0.5, lower=0, upper=2)
 
@@ -24,7 +37,13 @@ def range_prior(context: Context) -> Prior:
     return scaled_prior("LogNormal", mu=math.log(context.distance), sigma=1.5)
 
 
-@component
+def _angle_prior(context: Context) -> Prior:
+    # Any half turn holds every axis; this one has its seam where the data expect it least.
+    middle = round(context.direction())
+    return scaled_prior("Uniform", lower=middle - 90, upper=middle + 90)
+
+
+@register("Anisotropy")
 class Anisotropy(Component):
     """Geometric anisotropy: dependence has elliptical contours.
 
@@ -36,16 +55,8 @@ class Anisotropy(Component):
         The bearing of the main axis, in degrees clockwise from north (from the y axis).
     """
 
-    ratio: Any = None
-    angle: Any = None
-    domains = {"ratio": POSITIVE, "angle": REAL}
-
-    def default_prior(self, name: str, context: Context) -> Prior:
-        if name == "ratio":
-            return prior("Beta", alpha=2, beta=1.5)
-        # Any half turn holds every axis; this one has its seam where the data expect it least.
-        middle = round(context.direction())
-        return scaled_prior("Uniform", lower=middle - 90, upper=middle + 90)
+    ratio: Any = parameter(POSITIVE, prior("Beta", alpha=2, beta=1.5))
+    angle: Any = parameter(REAL, _angle_prior)
 
 
 def at_lags(decay: Callable, lags: Lags, anisotropy: Anisotropy | None, *parameters: Any) -> Any:
@@ -60,49 +71,91 @@ def check_anisotropy(anisotropy: object) -> None:
     require(anisotropy, Anisotropy | None, "anisotropy", "an Anisotropy(ratio, angle)")
 
 
-class Correlation(Component):
-    """The correlation of a latent Gaussian field."""
+def with_ones(rho: Any, where: np.ndarray) -> Any:
+    """Set a correlation, an array or a tensor, to 1 in some places."""
+    return rho * ~where + where if np.any(where) else rho
 
-    def at(self, lags: Lags) -> Any:
-        """Give the bound correlation at some lags: a tensor, or an array (draw, *lags)."""
-        raise NotImplementedError
+
+@dataclass(frozen=True)
+class _Decay:
+    """The formula (square, nugget, *the other parameters) of a class, keyed by its settings."""
+
+    kind: type
+    names: tuple[str, ...]
+    settings: tuple[tuple[str, Any], ...]
+
+    def __call__(self, square: Expr, nugget: Expr, *values: Expr) -> Expr:
+        part: Isotropic = object.__new__(self.kind)
+        vars(part).update(self.settings, **dict(zip(self.names, values, strict=True)))
+        return (1 - nugget) * part.decay_of_square(square)
 
 
 @component
-class Stationary(Correlation):
-    """A correlation of 1 for a site with itself, else (1 - nugget) g(distance / range)."""
+class Isotropic(Correlation):
+    """The base of correlations (1 - nugget) decay(distance / range); a subclass writes `decay`.
 
-    range: Any = None
-    nugget: Any = None
+    Parameters
+    ----------
+    range, nugget, anisotropy, on
+        As for `PoweredExponential`.
+    """
+
+    range: Any = parameter(POSITIVE, range_prior)
+    nugget: Any = parameter(NUGGET, NUGGET_PRIOR)
     _: KW_ONLY
     anisotropy: Anisotropy | None = None
-    _decay: ClassVar[Callable]
+    on: str | None = None
+
+    def decay(self, x: Expr) -> Expr:
+        """Give the correlation at x ranges, from 1 at 0, with the functions of `gc.extend`."""
+        raise NotImplementedError(f"{type(self).__name__} needs a method decay(self, x)")
+
+    def decay_of_square(self, square: Expr) -> Expr:
+        """Give `decay` at the root of x^2. Write this instead where it saves taking the root."""
+        return self.decay(distance.root(square))
 
     def __post_init__(self) -> None:
         super().__post_init__()
         check_anisotropy(self.anisotropy)
+        require(self.on, str | None, "on", 'the name of a column of the sites, or "time"')
+        if self.on and self.anisotropy:
+            raise InputError(f"anisotropy is for distance, and cannot go with on={self.on!r}")
+
+    def follows(self) -> list[str]:
+        return [self.on] if self.on else []
+
+    def in_space(self) -> bool:
+        return self.on != "time"
+
+    def as_layer(self) -> tuple[Self, bool]:
+        return (self.without("nugget"), True) if self.nugget is None else (self, False)
 
     def default_prior(self, name: str, context: Context) -> Prior:
-        return range_prior(context) if name == "range" else prior("Beta", alpha=1.2, beta=5)
+        if name == "range" and self.on == "time":
+            return prior("LogNormal", mu=0.7, sigma=1.3)
+        if name == "range" and self.on:
+            context = replace(context, distance=context.spread(self.on))
+        return super().default_prior(name, context)
+
+    def parameters(self, context: Context, prefix: str = "") -> list[Parameter]:
+        return [replace(p, on=self.on) for p in super().parameters(context, prefix)]
 
     def at(self, lags: Lags) -> Any:
-        parameters = (getattr(self, name) for name in self.domains)
-        rho = at_lags(type(self)._decay, lags, self.anisotropy, *parameters)
-        return rho * ~lags.same_site + lags.same_site if np.any(lags.same_site) else rho
+        common = {x.name for x in fields(Isotropic)}
+        names = tuple(name for name in self.domains if name not in common)
+        others = (x.name for x in fields(self) if x.name not in {*common, *names})
+        decay = _Decay(type(self), names, tuple((name, getattr(self, name)) for name in others))
+        nugget = self.nugget if "nugget" in self.domains else 0.0
+        same = lags.same_time if self.on == "time" else lags.same_site
+        if self.on:
+            nothing = 0 * lags.east
+            lags = lags._replace(east=nothing + lags.along(self.on), north=nothing, up=nothing)
+        shapes = (getattr(self, name) for name in names)
+        return with_ones(at_lags(decay, lags, self.anisotropy, self.range, nugget, *shapes), same)
 
 
-@component
-class _Shaped(Stationary):
-    smoothness: Any = None
-    _smoothness_prior: ClassVar[Prior]
-
-    def default_prior(self, name: str, context: Context) -> Prior:
-        return (
-            self._smoothness_prior if name == "smoothness" else super().default_prior(name, context)
-        )
-
-
-class PoweredExponential(_Shaped):
+@register("PoweredExponential")
+class PoweredExponential(Isotropic):
     """The correlation (1 - nugget) exp(-(distance / range)^smoothness), and the default.
 
     Parameters
@@ -114,53 +167,68 @@ class PoweredExponential(_Shaped):
     smoothness : number or prior, optional
         In (0, 2]; 1 is the exponential.
     anisotropy : Anisotropy, optional
+    on : str, optional
+        Measure the distance in a column of the sites, such as "elevation", or with "time" in
+        time steps. Such a correlation is most useful inside a `Sum` or a `Product`.
+
+    Examples
+    --------
+    >>> tau = gc.Gaussian(gc.PoweredExponential(50, 0.1, 1)).dependence("kendall_tau", 20)
+    >>> print(tau.round(2))
+    0.41
     """
 
-    domains = {"range": POSITIVE, "nugget": NUGGET, "smoothness": UP_TO_TWO}
-    _decay = distance.powered_exponential
-    _smoothness_prior = SMOOTHNESS_UP_TO_TWO
+    smoothness: Any = parameter(UP_TO_TWO, SMOOTHNESS_UP_TO_TWO)
+
+    def decay_of_square(self, square: Expr) -> Expr:
+        return distance.powered_exponential(square, self.smoothness)
 
 
-class Matern(_Shaped):
+@register("Matern")
+class Matern(Isotropic):
     """The correlation (1 - nugget) 2^(1 - s) x^s K_s(x) / Gamma(s), with x = distance / range.
 
     Parameters
     ----------
-    range, nugget, anisotropy
+    range, nugget, anisotropy, on
         As for `PoweredExponential`. No factor sqrt(2 s) multiplies x.
     smoothness : number or prior, optional
         s; 1/2 is the exponential. The values 1/2, 3/2 and 5/2 are much the quickest.
     """
 
-    domains = {"range": POSITIVE, "nugget": NUGGET, "smoothness": POSITIVE}
-    _decay = distance.matern
-    _smoothness_prior = prior("LogNormal", mu=-0.3, sigma=0.6)
+    smoothness: Any = parameter(POSITIVE, prior("LogNormal", mu=-0.3, sigma=0.6))
+
+    def decay_of_square(self, square: Expr) -> Expr:
+        return distance.matern(square, self.smoothness)
 
 
-class RationalQuadratic(_Shaped):
+@register("RationalQuadratic")
+class RationalQuadratic(Isotropic):
     """The correlation (1 - nugget) (1 + (distance / range)^2)^-smoothness.
 
     Parameters
     ----------
-    range, nugget, anisotropy
+    range, nugget, anisotropy, on
         As for `PoweredExponential`.
     smoothness : number or prior, optional
         Positive. The smaller it is, the farther the correlation reaches.
     """
 
-    domains = {"range": POSITIVE, "nugget": NUGGET, "smoothness": POSITIVE}
-    _decay = distance.rational_quadratic
-    _smoothness_prior = prior("LogNormal", mu=-0.7, sigma=1)
+    smoothness: Any = parameter(POSITIVE, prior("LogNormal", mu=-0.7, sigma=1))
+
+    def decay_of_square(self, square: Expr) -> Expr:
+        return distance.rational_quadratic(square, self.smoothness)
 
 
-class Spherical(Stationary):
+@register("Spherical")
+class Spherical(Isotropic):
     """The correlation (1 - nugget) (1 - 3 x / 2 + x^3 / 2), with x = distance / range, up to 1.
 
     Parameters
     ----------
-    range, nugget, anisotropy
+    range, nugget, anisotropy, on
         As for `PoweredExponential`. Beyond the range the correlation is 0.
     """
 
-    domains = {"range": POSITIVE, "nugget": NUGGET}
-    _decay = distance.spherical
+    def decay_of_square(self, square: Expr) -> Expr:
+        return distance.spherical(square)

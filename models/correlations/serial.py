@@ -12,7 +12,7 @@ from ...stations.errors import InputError
 from ...stations.geometry import Points
 from ...stations.neighbours import neighbour_weights
 from ..margins import BySite
-from ..parameters import Component, Context, component, length_of
+from ..parameters import Component, Context, component, length_of, register
 from ..parameters.priors import Prior, prior
 
 
@@ -46,6 +46,7 @@ class Serial(Component):
         raise NotImplementedError
 
     def memory(self, steps: np.ndarray, stations: np.ndarray) -> Memory:
+        """Give the filter that adds this dependence to a field."""
         return self._filter(steps, _BetaAt(self.beta, stations))
 
 
@@ -61,6 +62,7 @@ class _BetaAt:
         return np.sum(self.beta[:, index] * weights, axis=-1)[:, None]
 
 
+@register("MA1")
 class MA1(Serial):
     """A latent moving average e(t) + beta e(t - 1), whose lag-one correlation is at most 1/2.
 
@@ -77,6 +79,7 @@ class MA1(Serial):
         return self.beta / (1 + self.beta**2)
 
 
+@register("AR1")
 class AR1(Serial):
     """A latent autoregression, whose correlation over k steps is beta^k.
 

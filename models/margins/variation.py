@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -72,18 +72,6 @@ class Variation(Described):
         check_count(self.degree, "degree", 0)
         if self.cycle not in ("year", "day"):
             raise InputError(f"cycle must be 'year' or 'day', got {self.cycle!r}")
-
-    @classmethod
-    def from_arguments(cls, arguments: dict[str, Any]) -> Self:
-        options = dict(arguments)
-        return cls(*options.pop("covariates", ()), **options)
-
-    def __repr__(self) -> str:
-        return (
-            super()
-            .__repr__()
-            .replace(f"covariates={list(self.covariates)}", str(list(self.covariates))[1:-1])
-        )
 
     def varies(self) -> bool:
         """Say whether the parameter may differ between records."""

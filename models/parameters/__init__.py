@@ -1,6 +1,7 @@
 """The one rule for parameters, and the registry of parts."""
 
-from .components import Component, Described, component, require
+from .components import Component, Described, component, parameter, register, require
+from .registry import registered
 from .rule import Context, Parameter, Values, check_argument, completed, length_of, per_draw
 
 __all__ = [
@@ -13,6 +14,9 @@ __all__ = [
     "completed",
     "component",
     "length_of",
+    "parameter",
     "per_draw",
+    "register",
+    "registered",
     "require",
 ]

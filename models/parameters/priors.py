@@ -80,6 +80,12 @@ def _random_among(tensors: list[Tensor]) -> list[Tensor]:
     return [x for x in ancestors(tensors) if x.owner and isinstance(x.owner.op, MeasurableOp)]
 
 
+def stands_alone(value: Tensor) -> bool:
+    """Say whether a tensor is a `.dist()` that involves no variable of a model."""
+    is_random = isinstance(getattr(value.owner, "op", None), MeasurableOp)
+    return is_random and not any(x.name for x in _random_among([value]))
+
+
 def check_distribution(value: Tensor, name: str) -> None:
     """Refuse a tensor that is not a stand-alone, continuous, univariate `.dist()`."""
     op = getattr(value.owner, "op", None)
@@ -101,7 +107,7 @@ def check_distribution(value: Tensor, name: str) -> None:
     if len(random) > 1 and _random_among([density]):
         raise InputError(
             f"the prior of {name} has a random argument; give it numbers, or write a hierarchical "
-            "model with geocopula.likelihoods"
+            "model with copula.logp"
         )
     try:
         with np.errstate(all="ignore"):

@@ -10,7 +10,7 @@ from pytensor.graph import Variable
 
 from ...likelihoods.bivariate.base import Domain
 from ...stations.errors import InputError, listing
-from .priors import Prior, check_distribution, number_text
+from .priors import Prior, check_distribution, number_text, stands_alone
 
 type Values = Mapping[str, Any]
 """Parameters by name: tensors, or arrays whose first axis runs over posterior draws."""
@@ -20,13 +20,15 @@ type Values = Mapping[str, Any]
 class Context:
     """What default priors are scaled to, and what vector parameters are labelled by.
 
-    `direction` gives the bearing along which the records are most alike.
+    `direction` gives the bearing along which the records are most alike, and `spread`
+    the typical difference of a covariate between two sites.
     """
 
     variables: Sequence[str] = ("0",)
     sites: Sequence[str] = ()
     distance: float = 1.0
     direction: Callable[[], float] = float
+    spread: Callable[[str], float] = lambda name: 1.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +45,8 @@ class Parameter:
         Where to begin the search for a mode.
     unit : float
         A small but noticeable change, if it is unbounded.
+    on : str, optional
+        What a range is measured in, if not distance: a covariate, or "time".
     """
 
     name: str
@@ -52,6 +56,7 @@ class Parameter:
     coords: dict[str, Sequence] = field(default_factory=dict)
     start: float | None = None
     unit: float = 1.0
+    on: str | None = None
 
     @classmethod
     def read(
@@ -70,6 +75,9 @@ class Parameter:
             )
             raise InputError(f"{name} needs {wanted}, got {', '.join(map(str, length_of(given)))}")
         items = list(given) if is_sequence(given) else [given] * max(shape, default=1)
+        for item in items:
+            if isinstance(item, Variable) and not stands_alone(item):
+                check_distribution(item, name)
         free = [x is None or isinstance(x, Variable) for x in items]
         fixed = np.reshape([np.nan if f else x for x, f in zip(items, free, strict=True)], shape)
         if not any(free):
@@ -151,7 +159,8 @@ def check_argument(value: Any, domain: Domain, name: str) -> None:
     """Refuse what is neither left out, nor a prior, nor a number in the domain."""
     for item in value if is_sequence(value) else [value]:
         if isinstance(item, Variable):
-            check_distribution(item, name)
+            if stands_alone(item):  # Any other tensor serves `logp`, and a Model refuses it.
+                check_distribution(item, name)
         elif item is not None:
             if np.ndim(item) or np.asarray(item).dtype.kind not in "iuf":
                 raise InputError(

@@ -1,4 +1,4 @@
-"""A model's parts and priors as plain JSON values. Reading them builds only listed classes."""
+"""A model's parts and priors as plain JSON values. Reading them builds only registered classes."""
 
 from dataclasses import MISSING, fields, replace
 from typing import Any
@@ -9,28 +9,20 @@ from pytensor.graph import Variable
 from ...likelihoods import factor
 from ...stations import calendars, pairs
 from ...stations.errors import InputError
-from .. import copulas, margins
+from .. import margins
 from ..assembly.problem import Specification
-from ..correlations import isotropic as correlations, serial
-from ..correlations.coregionalization import LMC
 from ..parameters import Described
 from ..parameters.priors import FAMILIES, Prior
+from ..parameters.registry import name_of, origin, register_class, registered
 
-# These names are part of the file format: add to them, and never change one.
-_CLASSES: dict[str, Any] = {
-    **{name: getattr(copulas, name) for name in copulas.__all__ if name != "Copula"},
-    **{f"margins.{name}": getattr(margins, name) for name in margins.__all__ if name != "Margin"},
-    **{f"factors.{name}": getattr(factor, name) for name in ("Exponential", "Pareto", "Weibull")},
-    **{name: getattr(pairs, name) for name in ("Nearest", "Within")},
-    **{name: getattr(serial, name) for name in ("AR1", "MA1")},
-    **{
-        name: getattr(correlations, name)
-        for name in ("Matern", "PoweredExponential", "RationalQuadratic", "Spherical", "Anisotropy")
-    },
-    "LMC": LMC,
+# These are not parts of the zoo, but files name them too.
+for _name, _class in {
+    **{f"margins.{x}": getattr(margins, x) for x in margins.__all__ if x != "Margin"},
+    **{f"factors.{x.__name__}": x for x in (factor.Exponential, factor.Pareto, factor.Weibull)},
+    **{x.__name__: x for x in (pairs.Nearest, pairs.Within)},
     "Model": Specification,
-}
-_NAMES = {cls: name for name, cls in _CLASSES.items()}
+}.items():
+    register_class(_name)(_class)
 
 
 def prior_to_json(prior: Prior) -> dict[str, Any]:
@@ -75,13 +67,28 @@ def to_json(value: Any) -> Any:
         return value
     if hasattr(value, "items"):
         return {"items": {name: to_json(item) for name, item in value.items()}}
-    if type(value) not in _NAMES:
+    if (saved_name := name_of(type(value))) is None:
         raise InputError(
-            f"{type(value).__name__} is not a class of geocopula, so it cannot be saved"
+            f"{type(value).__name__} is not a class of geocopula and is not registered, so it "
+            'cannot be saved; put @gc.extend.register("a_name") above it'
         )
     # Arguments at their defaults are written too: a later release may have other defaults.
     arguments = {f.name: to_json(getattr(value, f.name)) for f in fields(value)}
-    return {"class": _NAMES[type(value)], "arguments": arguments}
+    source = origin(type(value))
+    foreign = {} if source.startswith("geocopula.") else {"defined_as": source}
+    return {"class": saved_name, "arguments": arguments, **foreign}
+
+
+def _class_of(stored: dict[str, Any]) -> Any:
+    """Look a class up. Where it was defined is only quoted, never imported."""
+    if stored["class"] in (known := registered()):
+        return known[stored["class"]]
+    module, _, name = str(stored.get("defined_as", "")).rpartition(".")
+    remedy = {
+        "": "upgrade geocopula",
+        "__main__": f"run or import the script or cell that defines {name}, and load again",
+    }.get(module, f"import the module {module!r}, which defines {name}, and load again")
+    raise ValueError(f"it names the unknown class {stored['class']!r}; {remedy}")
 
 
 def from_json(stored: Any) -> Any:
@@ -94,12 +101,10 @@ def from_json(stored: Any) -> Any:
         return replace(prior_from_json(stored), scaled=False).dist(tuple(stored["shape"]))
     if "items" in stored:
         return {name: from_json(item) for name, item in stored["items"].items()}
-    if stored["class"] not in _CLASSES:
-        raise ValueError(f"it names the unknown class {stored['class']!r}")
-    cls = _CLASSES[stored["class"]]
+    cls = _class_of(stored)
     # Those that equal today's defaults are left out, so that a part prints as it was typed.
     defaults = {f.name: to_json(f.default) for f in fields(cls) if f.default is not MISSING}
-    given = stored["arguments"].items()
+    given = (getattr(cls, "saved_defaults", {}) | stored["arguments"]).items()
     arguments = {name: from_json(x) for name, x in given if x != defaults.get(name, MISSING)}
     return cls.from_arguments(arguments) if issubclass(cls, Described) else cls(**arguments)
 

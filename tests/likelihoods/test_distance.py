@@ -18,13 +18,13 @@ def overlap(x):
 
 
 DECAYS = [
-    (distance.powered_exponential, (0.2, 0.7), lambda x: 0.8 * np.exp(-(x**0.7)), 0.8),
-    (distance.rational_quadratic, (0.2, 0.7), lambda x: 0.8 * (1 + x * x) ** -0.7, 0.8),
+    (distance.powered_exponential, (0.7,), lambda x: np.exp(-(x**0.7)), 1),
+    (distance.rational_quadratic, (0.7,), lambda x: (1 + x * x) ** -0.7, 1),
     (distance.semivariogram, (0.2, 1.3), lambda x: 0.2 + x**1.3, 0.2),
-    (distance.spherical, (0.2,), lambda x: 0.8 * (1 - 1.5 * x + x**3 / 2) * (x < 1), 0.8),
+    (distance.spherical, (), lambda x: (1 - 1.5 * x + x**3 / 2) * (x < 1), 1),
     (distance.disc_overlap, (), overlap, 1),
     *[
-        (distance.matern, (0.2, order), lambda x, order=order: 0.8 * matern(x, order), 0.8)
+        (distance.matern, (order,), lambda x, order=order: matern(x, order), 1)
         for order in (0.2, 0.5, 1.0, 1.5, 2.5, 7.3)
     ],
 ]
@@ -71,6 +71,6 @@ def test_matern_by_its_order(x, order):
         step = mpmath.mpf("1e-12")
         slope = (exact(order + step) - exact(order - step)) / (2 * step)
         expected = float(exact(mpmath.mpf(order))), float(slope)
-    found = at(distance.matern, x, 0, 0, 1, 0, 1, 0, order)
+    found = at(distance.matern, x, 0, 0, 1, 0, 1, order)
     assert found[0] == pytest.approx(expected[0], rel=1e-11, abs=1e-300)
     assert found[-1] == pytest.approx(expected[1], rel=1e-7, abs=1e-9)
