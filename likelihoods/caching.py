@@ -6,6 +6,7 @@ kernel's old code, callees and constants included, as long as that one file was 
 
 import hashlib
 import inspect
+import logging
 from collections.abc import Callable, Iterator
 from functools import cache, cached_property, partial
 from pathlib import Path
@@ -44,6 +45,19 @@ class _DeepCache(FunctionCache):
     def _cache_file(self) -> IndexDataCacheFile:
         stamp = code_digest(self._py_func)
         return IndexDataCacheFile(self._cache_path, self._impl.filename_base, stamp)
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        if (found := super().load_overload(sig, target_context)) is None:
+            _announce()
+        return found
+
+
+@cache
+def _announce() -> None:
+    """Explain the wait, once in a process. Python shows a warning even if no log is set up."""
+    logging.getLogger("geocopula").warning(
+        "geocopula is compiling for its first use on this machine; later runs start sooner."
+    )
 
 
 def code_digest(*functions: Callable) -> int:

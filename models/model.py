@@ -15,6 +15,7 @@ from .assembly.problem import Problem, Specification
 from .copulas import Copula
 from .correlations.serial import Serial
 from .inference import sampling
+from .inference.density import OBSERVED
 from .inference.maximum_likelihood import Estimate, estimate
 from .inference.posterior import Posterior
 from .inputs.network import Network
@@ -95,9 +96,7 @@ class Model(Predictive, Summaries, pm.Model):
                 self.register_rv(dist, parameter.name, dims=dims, default_transform=transform)
             )
         records = records_variable(self._posterior, joined(variables))
-        self.register_rv(
-            records, sampling.OBSERVED, observed=pt.constant(data.values), dims=data.dims
-        )
+        self.register_rv(records, OBSERVED, observed=pt.constant(data.values), dims=data.dims)
         for name, value in stamps(self._problem).items():
             pm.Data(name, value, model=self)
         # Unless it is named data, predictive sampling warns that the priors may have changed.

@@ -70,7 +70,7 @@ def map_rows(address: int, sizes: np.ndarray, shared: np.ndarray, rows: np.ndarr
 
 def stacked(rows: tuple[np.ndarray, ...]) -> np.ndarray:
     """Stack equally long vectors, of any layout, as the rows of a new matrix."""
-    return np.stack(rows) if rows else np.empty((0, 1))
+    return np.array(rows) if rows else np.empty((0, 1))
 
 
 @overload(stacked)

@@ -1,6 +1,7 @@
 """A quick posterior: draws around the mode, Pareto-smoothed and resampled."""
 
 from dataclasses import dataclass, replace
+from functools import cache, partial
 from typing import Any, Self
 
 import numpy as np
@@ -9,10 +10,14 @@ from scipy.spatial.distance import cdist
 from scipy.special import expit, log_expit, logit, logsumexp, softmax
 from scipy.stats import multivariate_t
 
-from ...stations.errors import warn
+from ...stations.errors import InputError, warn
 from ..work import in_threads, progress
 from .calibration import Calibration, adjusted
-from .loglik import Loglik
+from .loglik import Loglik, Surface
+from .mode_search import climb, definite, polish
+
+MOST_EFFECTIVE_DRAWS = 20_000
+"""Every batch is weighed against all proposals so far, so the work grows with its square."""
 
 _BATCH = 300
 _MOST_BATCHES = 20
@@ -28,6 +33,32 @@ def _log_posterior(loglik: Loglik, calibration: Calibration, points: np.ndarray)
     heights = np.concatenate(list(found))
     total = loglik.space(points).logp + heights + tilt
     return np.where(np.isfinite(total), total, -np.inf)
+
+
+def _heights(surface: Surface, points: np.ndarray) -> np.ndarray:
+    parts = np.array_split(points, _PARTS)
+    return np.concatenate(list(in_threads(lambda part: [surface(x)[0] for x in part], parts)))
+
+
+@cache
+def _psis_sign() -> float:
+    """Find out whether ArviZ takes log weights or their negatives, which it does not document."""
+    probe = np.linspace(-1, 1, 100)
+    smoothed = array_stats.psislw(probe)[0]
+    return float(np.sign(smoothed[-1] - smoothed[0]))
+
+
+def pareto_smoothed(log_weights: np.ndarray) -> tuple[np.ndarray, float]:
+    """Give weights that sum to 1 with their largest smoothed, and the shape of their tail."""
+    smoothed, k_hat = array_stats.psislw(_psis_sign() * log_weights)
+    return softmax(smoothed), float(k_hat)
+
+
+def _resampled(weights: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
+    """Choose draws by weight. Copies stay together, so that ArviZ's ESS counts them as one."""
+    order = rng.permutation(len(weights))
+    levels = (np.arange(count) + rng.random()) / count
+    return order[np.searchsorted(np.cumsum(weights[order])[:-1], levels)]
 
 
 def _effective(weights: np.ndarray) -> float:
@@ -93,13 +124,20 @@ def importance_sample(
     ess: float,
     rng: np.random.Generator,
     shown: bool,
+    whole: Surface | None = None,
 ) -> tuple[np.ndarray, dict[str, float]]:
     """Give resampled values (draw, element), with k-hat and the effective number of draws.
 
     Each batch is drawn from two Student proposals fitted to those before, and from a third at the
     heaviest draw (Raftery and Bao, 2010). All are weighted against the mixture of the proposals
-    (adaptive multiple importance sampling).
+    (adaptive multiple importance sampling). `whole` is the log posterior of a model to which terms
+    have been added.
     """
+    log_posterior = partial(_log_posterior, loglik, calibration)
+    if whole is not None:
+        mode, precision, _ = polish(whole, climb(whole, calibration.mode)[1])
+        calibration = replace(calibration, mode=mode, precision=definite(precision))
+        log_posterior = partial(_heights, whole)
     size = len(calibration.mode)
     bounded = np.concatenate(
         [[np.isfinite(p.domain.high)] * p.size for p in loglik.space.parameters]
@@ -110,11 +148,12 @@ def importance_sample(
         for batch in range(max(_MOST_BATCHES, int(10 * ess / _BATCH))):
             new = np.vstack([x.draw(_BATCH // 3, rng) for x in proposals[-3:]])
             points = np.vstack([points, new])
-            heights = np.r_[heights, _log_posterior(loglik, calibration, new)]
+            heights = np.r_[heights, log_posterior(new)]
+            if np.isneginf(heights).all():
+                raise InputError("the posterior has no density at any draw around its mode")
             densities = [proposal.logpdf(points) for proposal in proposals]
             log_weights = np.maximum(heights - heights.max() - logsumexp(densities, axis=0), -700)
-            smoothed, k_hat = array_stats.psislw(-log_weights)
-            weights = softmax(smoothed)
+            weights, k_hat = pareto_smoothed(log_weights)
             advance(int(_effective(weights)) - reached)
             reached = int(_effective(weights))
             # Nearly equal weights have no tail, and their k-hat is noise.
@@ -129,8 +168,6 @@ def importance_sample(
             f"importance sampling is unreliable here (k-hat {k_hat:.2f}, {reached} effective "
             "draws); use fit() with its default, NUTS"
         )
-    chosen = np.searchsorted(
-        np.cumsum(weights)[:-1], (rng.permutation(draws) + rng.random()) / draws
-    )
-    attrs = {"pareto_k": float(k_hat), "effective_draws": reached}
+    chosen = _resampled(weights, draws, rng)
+    attrs = {"pareto_k": k_hat, "effective_draws": reached}
     return loglik.space(points[chosen]).values, attrs

@@ -1,18 +1,15 @@
 """The log-likelihood as a function of unconstrained coordinates."""
 
-import threading
 from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
 import numpy as np
-import pytensor
 import pytensor.tensor as pt
-from pytensor.compile.mode import Mode
-from pytensor.graph.rewriting.basic import in2out, node_rewriter
 
 from ...likelihoods.kernel_op import Tensor
 from ...likelihoods.simd.ops import mark_as_data
+from ...likelihoods.straight_line import straight_line
 from ..assembly.problem import Problem
 from ..parameters import Values, completed
 from ..parameters.space import Space
@@ -20,25 +17,12 @@ from ..parameters.space import Space
 type Surface = Callable[[np.ndarray], tuple[float, np.ndarray]]
 """Gives a height and its gradient."""
 
-_lending = threading.Lock()
-
-
-@node_rewriter([pt.second])
-def _fill_at_once(_: Any, node: Any) -> list | None:
-    """Broadcast with NumPy: the interpreter would fill a sum's gradient element by element."""
-    like, value = node.inputs
-    return [pt.alloc(value, *like.shape)] if like.type.shape == node.out.type.shape else None
-
-
-_MODE = Mode(linker="py", optimizer=in2out(_fill_at_once))
-
 
 class Loglik:
     """The log-likelihood at a vector of the free parameters' values, for any arrays."""
 
     def __init__(self, problem: Problem, space: Space) -> None:
         self.problem, self.space = problem, space
-        self._idle: dict[str, list] = {}
 
     def _compiled(self, build: Callable, differentiated: bool = False) -> Any:
         """Compile `build(vector, arrays)`. Kernels skip the derivatives by whatever is data."""
@@ -48,15 +32,14 @@ class Loglik:
             name: mark_as_data(pt.tensor(name=name, dtype=x.dtype, shape=(None,) * x.ndim))
             for name, x in self.problem.arrays.items()
         }
-        options = {"mode": _MODE, "on_unused_input": "ignore", "trust_input": True}
-        return pytensor.function([vector, *arrays.values()], build(vector, arrays), **options)
+        return straight_line([vector, *arrays.values()], build(vector, arrays))
 
     def _graph(self, vector: Tensor, arrays: Values) -> Tensor:
         return self.problem.loglik(self.space.split(vector), arrays)
 
     @cached_property
     def _terms(self) -> Any:
-        return self._compiled(self._graph)
+        return self._compiled(lambda vector, arrays: [self._graph(vector, arrays)])
 
     @cached_property
     def _with_gradient(self) -> Any:
@@ -75,34 +58,27 @@ class Loglik:
 
         return self._compiled(build)
 
-    def _run(self, name: str, values: np.ndarray, arrays: Values | None) -> Any:
+    def _run(self, function: Callable, values: np.ndarray, arrays: Values | None = None) -> Any:
         chosen = self.problem.arrays if arrays is None else arrays
-        # A PyTensor function keeps its results in place, so each thread borrows its own copy.
-        with _lending:
-            idle = self._idle.setdefault(name, [])
-            function = idle.pop() if idle else getattr(self, name).copy()
-        with np.errstate(all="ignore"):
-            results = function(np.array(values, float), *(chosen[k] for k in self.problem.arrays))
-        idle.append(function)
-        return results
+        return function(np.array(values, float), *(chosen[k] for k in self.problem.arrays))
 
     def records(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Give the records' scores and log densities (time, column), as the likelihood has them."""
-        scores, densities = self._run("_records", values, None)
+        scores, densities = self._run(self._records, values)
         return np.r_[scores, np.nan][self.problem.index], np.r_[densities, 0][self.problem.index]
 
     def terms(self, values: np.ndarray) -> np.ndarray:
         """Give one term if pairwise, else one a replicate."""
-        return np.array(self._run("_terms", values, None))
+        return np.array(self._run(self._terms, values)[0])
 
     def __getstate__(self) -> dict[str, Any]:
-        return {"problem": self.problem, "space": self.space, "_idle": {}}
+        return {"problem": self.problem, "space": self.space}
 
     def __call__(
         self, values: np.ndarray, arrays: Values | None = None
     ) -> tuple[float, np.ndarray]:
         """Give the sum and its gradient; -inf where either is not a number."""
-        total, gradient = self._run("_with_gradient", values, arrays)
+        total, gradient = self._run(self._with_gradient, values, arrays)
         if not (np.isfinite(total) and np.isfinite(gradient).all()):
             return -np.inf, np.zeros(len(values))
         return float(total), np.array(gradient)

@@ -12,7 +12,8 @@ from ..work import in_threads, progress
 from .loglik import Loglik
 
 FEW_TIMES = 20
-"""With fewer times than this, data sets are simulated instead of resampled."""
+"""With fewer times than this, data sets are simulated instead of resampled. So they are if half
+as many hold nearly all the records."""
 
 _MOST_BLOCKS = 400
 
@@ -24,9 +25,16 @@ class Variability:
         self.loglik, self.problem, self.values = loglik, loglik.problem, values
         self.draw = self.problem.point(loglik.space.split(values))
         network = self.problem.network
-        self.times = len(network.times)
-        self.simulates = self.times < FEW_TIMES
-        self.block = 0 if self.simulates else block_length(loglik.records(values)[0], network.steps)
+        counts = np.isfinite(network.values).reshape(len(network.times), -1).sum(axis=1)
+        self.rows = np.flatnonzero(counts)
+        # Only records that share a time say anything of their dependence.
+        partners = (counts[self.rows] - 1.0).clip(0)
+        self.times = np.count_nonzero(partners)
+        few_matter = partners.sum() ** 2 < FEW_TIMES / 2 * (partners @ partners)
+        self.simulates, self.block = self.times < FEW_TIMES or few_matter, 0
+        if not self.simulates:
+            scores = loglik.records(values)[0][self.rows]
+            self.block = block_length(scores, network.steps[self.rows])
         if self.problem.serial and not self.simulates:  # Its terms tie consecutive times together.
             self.block = max(self.block, min(4, self.times // 8))
 
@@ -47,7 +55,8 @@ class Variability:
             return problem.arrays_for(
                 Margins.fit(problem.spec.margin, network, problem.spec.censor)
             )
-        counts = resample_counts(self.times, self.block, rng)
+        counts = np.zeros(len(problem.network.times))
+        counts[self.rows] = resample_counts(len(self.rows), self.block, rng)
         return problem.arrays_for(problem.margins.resampled(counts), counts)
 
     def with_margins_refitted(self, count: int) -> np.ndarray:
@@ -58,10 +67,12 @@ class Variability:
         """Give the sum over blocks of times of their scores' outer products."""
         if self.simulates:
             return self.with_margins_refitted(200)
-        block = np.arange(self.times) // max(self.block, -(-self.times // _MOST_BLOCKS))
+        length = max(self.block, -(-len(self.rows) // _MOST_BLOCKS))
+        block = np.full(len(self.problem.network.times), -1)
+        block[self.rows] = np.arange(len(self.rows)) // length
         levels, likelihood = self.problem.margins.levels(), self.problem.likelihood
         scores = self._scores(
-            lambda k: likelihood.arrays(levels, 1.0 * (block == k)), range(block[-1] + 1)
+            lambda k: likelihood.arrays(levels, 1.0 * (block == k)), range(block.max() + 1)
         )
         scores -= scores.mean(axis=0)
         return scores.T @ scores

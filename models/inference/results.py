@@ -1,0 +1,74 @@
+"""Draws of a posterior, laid out as PyMC's samplers return them."""
+
+from typing import Any
+
+import arviz as az
+import numpy as np
+import xarray as xr
+
+from ...stations.errors import InputError
+from ..assembly.fingerprint import stamps
+from ..inputs.limits import MOST_DRAWS, MOST_VALUES
+from ..work import progress
+from .density import OBSERVED
+from .posterior import Posterior
+
+
+def check_size(posterior: Posterior, draws: int) -> None:
+    """Refuse more draws than the limit, or than would fit in memory."""
+    problem = posterior.problem
+    each = posterior.space.size + sum(
+        x.shape[1] for x in problem.margins.site_draws(0, None).values()
+    )
+    each += len(problem.network.times) * (problem.likelihood.name == "full")
+    if draws > (most := min(MOST_DRAWS, MOST_VALUES // each)):
+        raise InputError(
+            f"draws must be at most {most:,} for this model, over all chains; got {draws:,}"
+        )
+
+
+def as_idata(posterior: Posterior, values: np.ndarray, attrs: dict[str, Any]) -> xr.DataTree:
+    """Name the values (chain, draw, element), and add the records and the model's stamps."""
+    problem, space = posterior.problem, posterior.space
+    coords = {dim: list(labels) for p in space.parameters for dim, labels in p.coords.items()}
+    dims = {p.name: list(p.coords) for p in space.parameters}
+    idata = az.from_dict({"posterior": space.split(values)}, coords=coords, dims=dims)
+    idata["posterior"].attrs.update(attrs)
+    idata["observed_data"] = problem.network.data.reset_coords(drop=True).to_dataset(name=OBSERVED)
+    held = space.constants.vector
+    constants = {held.name: (f"{held.name}_dim_0", held.get_value())}
+    idata["constant_data"] = xr.Dataset({**stamps(problem), **constants})
+    return idata
+
+
+def add_site_draws(idata: xr.DataTree, posterior: Posterior, rng: np.random.Generator) -> None:
+    """Add draws of the margins that were fitted before the copula."""
+    problem, samples = posterior.problem, idata["posterior"].to_dataset()
+    shape = samples.sizes["chain"], samples.sizes["draw"], -1
+    drawn = problem.margins.site_draws(shape[0] * shape[1], rng)
+    if drawn:
+        added = {name: (("chain", "draw", "site"), x.reshape(shape)) for name, x in drawn.items()}
+        idata["posterior"] = samples.assign(added).assign_coords(
+            site=problem.network.data["site"].values
+        )
+
+
+def add_log_likelihood(idata: xr.DataTree, posterior: Posterior, shown: bool) -> None:
+    """Add each replicate's log density under each draw, where it is known."""
+    problem, samples = posterior.problem, idata["posterior"].to_dataset()
+    if any(p.name not in samples for p in posterior.space.parameters):
+        return
+    shape = samples.sizes["chain"], samples.sizes["draw"], -1
+    parts = [samples[p.name].values.reshape(shape) for p in posterior.space.parameters]
+    values = np.concatenate(parts, axis=-1).reshape(shape[0] * shape[1], -1)
+    terms = []
+    with progress("Scoring replicates", len(values), shown) as advance:
+        for vector in values:
+            if (own := posterior.pointwise(vector)) is None:
+                return
+            terms.append(own)
+            advance(1)
+    coords = {"chain": samples["chain"], "draw": samples["draw"], "time": problem.network.times}
+    idata["log_likelihood"] = xr.Dataset(
+        {OBSERVED: (tuple(coords), np.reshape(terms, shape))}, coords
+    )
