@@ -2,7 +2,8 @@
 
 Each time has one chain, which walks through the posterior draws: a draw starts from the state of
 the one before. Single-site updates alone stick under strong correlation, so every draw also gets
-cluster flips (Swendsen and Wang) and moves along whole directions.
+cluster flips (Swendsen and Wang) and moves along whole directions, and in a smooth field all
+the hidden values move at once (`glide`).
 """
 
 import math
@@ -10,13 +11,17 @@ import math
 import numpy as np
 
 from ..likelihoods.caching import kernel
-from ..likelihoods.lapack import inverse_of_block
+from ..likelihoods.lapack import factor_and_inverse, inverse_of_block
 from ..likelihoods.scalar import scipy_log_ndtr
+from ..stations.errors import report
+from .glide import glide, quick_dot
 
-_FIRST_ROUNDS = 40
+_WARM_UP = 19
 _ROUNDS = 2
 _SWEEPS = 2
 _LINES = 3
+_SMOOTH = 16.0
+"""A precision above this, at a site with a hidden value, calls for `glide`."""
 
 
 @kernel
@@ -50,13 +55,9 @@ def truncated_normal(mean: float, sd: float, low: float, high: float) -> float:
     return mean + sd * _standard_between((low - mean) / sd, (high - mean) / sd)
 
 
-@kernel(fastmath={"reassoc", "contract"})
-def quick_dot(a: np.ndarray, b: np.ndarray) -> float:
-    """Give the inner product, without the overhead of a call to BLAS."""
-    total = 0.0
-    for k in range(len(a)):
-        total += a[k] * b[k]
-    return total
+@kernel
+def _any_of(count: int) -> int:
+    return int(np.random.random() * count)
 
 
 @kernel
@@ -128,14 +129,15 @@ def _cluster_signs(
     `gains` is the log odds that each site, taken alone, brings to a flip.
     """
     size = len(offsets)
-    parents, clock = np.arange(size), np.random.exponential()
+    parents, totals, signs = np.empty(size, np.int64), np.empty(size), np.empty(size)
+    clock = np.random.exponential()
     for i in range(size):
+        parents[i], totals[i], signs[i] = i, 0.0, 1.0
         for j in range(i):  # Bonds are the events of one Poisson process.
             clock -= max(-2 * strength * precision[i, j] * offsets[i] * offsets[j], 0.0)
             if clock < 0:
                 parents[_root_of(parents, i)] = _root_of(parents, j)
                 clock = np.random.exponential()
-    totals, signs = np.zeros(size), np.ones(size)
     for i in range(size):
         totals[_root_of(parents, i)] += gains[i]
     for i in range(size):
@@ -167,10 +169,12 @@ def _flip_folds(
 @kernel
 def _swap_copies(state: np.ndarray, precision: np.ndarray) -> None:
     """Exchange two of the copies on clusters of sites."""
-    first = np.random.randint(len(state))
-    second = (first + 1 + np.random.randint(len(state) - 1)) % len(state)
-    offsets = (state[first] - state[second]) / 2
-    signs = _cluster_signs(precision, offsets, 2.0, np.zeros(len(offsets)))
+    first = _any_of(len(state))
+    second = (first + 1 + _any_of(len(state) - 1)) % len(state)
+    offsets, gains = np.empty(len(precision)), np.empty(len(precision))
+    for i in range(len(offsets)):
+        offsets[i], gains[i] = (state[first, i] - state[second, i]) / 2, 0.0
+    signs = _cluster_signs(precision, offsets, 2.0, gains)
     for i in range(len(offsets)):
         if signs[i] < 0:
             state[first, i], state[second, i] = state[second, i], state[first, i]
@@ -199,10 +203,11 @@ def _round(
     way = np.empty(size)
     for k in range(len(state)):
         for line in range(_LINES):
-            centre = np.random.randint(size)
+            centre = _any_of(size)
             for i in range(size):
                 free = censored[i] or (len(state) > 1 and state[k, i] < record[1, i])
-                way[i] = (ways[centre, i] ** line if line else 1.0) if free else 0.0
+                shape = ways[centre, i]
+                way[i] = (shape if line > 0 else 1.0) * (shape if line > 1 else 1.0) * free
             _slide(state[k], precision, scale, record, way)
     if len(state) > 1:
         _swap_copies(state, precision)
@@ -236,6 +241,57 @@ def _carry(state: np.ndarray, old: np.ndarray, new: np.ndarray) -> None:
 
 
 @kernel
+def _law_of_free(
+    state: np.ndarray, copy: int, own: np.ndarray, record: np.ndarray, censored: np.ndarray
+) -> tuple:
+    """Prepare `glide` for the values of one copy that lie between their bounds."""
+    free, count = np.empty(len(own), np.int64), 0
+    for i in range(len(own)):
+        if censored[i] or (len(state) > 1 and state[copy, i] < record[1, i]):
+            free[count], count = i, count + 1
+    factor, covariance, log_det = factor_and_inverse(own, free[:count])
+    return free[: count if log_det < math.inf else 0], covariance, factor
+
+
+@kernel
+def _chain(laws: tuple, records: np.ndarray, censored: np.ndarray, seed: int, out: tuple) -> int:
+    """Walk through the draws of one time, and count the glides that failed."""
+    (ways, precisions, df, smooth), (latent, scales) = laws, out
+    copies, _, repeats, size = latent.shape
+    np.random.seed(seed)
+    state, failed, scale = np.empty((copies, size)), 0, 1.0
+    for k in range(copies):
+        for i in range(size):
+            state[k, i] = records[0, 1, i]
+    for draw in range(len(records)):
+        own, record = precisions[draw], records[draw]
+        _carry(state, records[max(draw - 1, 0)], record)
+        law = np.empty(0, np.int64), np.empty((0, 0)), np.empty((0, 0))
+        for turn in range(0 if draw else -_WARM_UP, repeats):
+            for _ in range(_ROUNDS):
+                scale = _round(state, own, df[draw], record, censored, ways)
+            for k in range(copies):
+                if smooth[draw]:
+                    if copies > 1 or len(law[0]) == 0:
+                        law = _law_of_free(state, k, own, record, censored)
+                    failed += not glide(state[k], own, scale, record, law) and turn >= 0
+                for i in range(size):
+                    latent[k, draw, max(turn, 0), i] = state[k, i]
+            scales[draw, max(turn, 0)] = scale
+    return failed
+
+
+def _of_present(precision: np.ndarray, present: np.ndarray) -> np.ndarray:
+    """Give the precisions (draw, site, site) with the other sites integrated out."""
+    if present.all():
+        return np.ascontiguousarray(precision)
+    own, gaps = np.flatnonzero(present), np.flatnonzero(~present)
+    rows = precision[:, gaps]
+    bridge, kept = rows.take(own, axis=2), precision.take(own, axis=1).take(own, axis=2)
+    kept -= bridge.mT @ (np.linalg.inv(rows.take(gaps, axis=2)) @ bridge)
+    return kept
+
+
 def hidden_values(
     matrix: np.ndarray,
     precision: np.ndarray,
@@ -244,6 +300,7 @@ def hidden_values(
     df: np.ndarray,
     copies: int,
     seeds: np.ndarray,
+    repeats: int = 1,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Draw the latent values (copy, draw, time, point), NaN at gaps, and scales (draw, time).
 
@@ -260,35 +317,31 @@ def hidden_values(
     copies : int
         The records are of the maximum of this many fields.
     seeds : ndarray (time,)
+    repeats : int
+        How many successive results each draw of the parameters gives.
     """
     _, draws, times, points = records.shape
-    latent, scales = np.full((copies, draws, times, points), np.nan), np.ones((draws, times))
-    for time in range(times):
-        np.random.seed(seeds[time])
-        present = np.flatnonzero(~np.isnan(records[1, 0, time]))
-        gaps, size = np.flatnonzero(np.isnan(records[1, 0, time])), len(present)
-        state, bound = np.empty((copies, size)), censored[time][present]
-        ways, record = np.empty((size, size)), np.empty((3, size))
-        for j in range(size):
-            for i in range(size):
-                ways[j, i] = matrix[0, present[j], present[i]]
-        for draw in range(draws):
-            old, record = record, np.empty((3, size))
-            for row in range(3):
-                for i in range(size):
-                    record[row, i] = records[row, draw, time, present[i]]
-            if draw == 0:
-                for k in range(copies):
-                    for i in range(size):
-                        state[k, i] = record[1, i]
-            else:
-                _carry(state, old, record)
-            own = precision[draw]
-            if len(gaps):
-                own = precision_without(own, present, gaps) if size else np.empty((0, 0))
-            for _ in range(_ROUNDS if draw else _FIRST_ROUNDS):
-                scales[draw, time] = _round(state, own, df[draw], record, bound, ways)
-            for k in range(copies):
-                for i in range(size):
-                    latent[k, draw, time, present[i]] = state[k, i]
+    latent = np.full((copies, draws * repeats, times, points), np.nan)
+    scales, failed, pattern = np.ones((draws * repeats, times)), 0, None
+    gaps, df = np.isnan(records[1, 0]), np.array(df, float)
+    for time in np.lexsort(gaps.T):  # Times with the same gaps share their matrices.
+        present = ~gaps[time]
+        if pattern is None or not np.array_equal(present, pattern):
+            pattern, own = present, _of_present(precision, present)
+            ways, stiffness = matrix[0][np.ix_(present, present)], np.einsum("dii->di", own)
+        bound = censored[time, present]
+        smooth = (stiffness[:, bound | (copies > 1)] > _SMOOTH).any(axis=1)
+        out = np.empty((copies, draws, repeats, len(bound))), np.empty((draws, repeats))
+        record = np.ascontiguousarray(records[:, :, time][..., present].swapaxes(0, 1))
+        laws = np.ascontiguousarray(ways), own, df, smooth
+        failed += _chain(laws, record, bound, int(seeds[time]), out)
+        latent[:, :, time, present] = out[0].reshape(copies, draws * repeats, -1)
+        scales[:, time] = out[1].ravel()
+    report(
+        "draws of the values behind dry or censored records could hardly move, so they repeat one "
+        "another and the predictions are too sure. The records are all but impossible under so "
+        "smooth a field: try a nugget or a rougher correlation",
+        failed,
+        copies * scales.size,
+    )
     return latent, scales

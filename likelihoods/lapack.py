@@ -21,26 +21,43 @@ _factor, _invert = _routine("dpotrf"), _routine("dpotri")
 
 
 @kernel
-def inverse_of_block(matrix: np.ndarray, keep: np.ndarray) -> tuple[np.ndarray, float]:
-    """Invert `matrix[keep, keep]` and give its log determinant: +inf unless it is definite."""
+def factor_and_inverse(
+    matrix: np.ndarray, keep: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, float]:
+    """Give the Cholesky factor of `matrix[keep, keep]`, its inverse and its log determinant.
+
+    Only the factor's lower triangle is set. Unless the block is definite, the determinant is +inf.
+    """
     size = len(keep)
-    block = np.empty((size, size))
+    block, factor = np.empty((size, size)), np.empty((size, size))
     if size == 0:
-        return block, 0.0
+        return factor, block, 0.0
     for i in range(size):
         for j in range(size):
             block[i, j] = matrix[keep[i], keep[j]]
-    side, order = np.full(1, ord("L"), np.uint8), np.full(1, size, np.int32)
-    failed = np.zeros(1, np.int32)
+    side, order, failed = np.empty(1, np.uint8), np.empty(1, np.int32), np.empty(1, np.int32)
+    side[0], order[0] = ord("L"), size
     _factor(side.ctypes, order.ctypes, block.ctypes, order.ctypes, failed.ctypes)
     log_det = 0.0
     for i in range(size):
         log_det += 2 * math.log(block[i, i])
+        for j in range(i + 1):
+            factor[i, j] = block[j, i]
     if failed[0] != 0 or not math.isfinite(log_det):
-        return np.zeros((size, size)), math.inf
+        for i in range(size):
+            for j in range(size):
+                block[i, j] = 0.0
+        return factor, block, math.inf
     _invert(side.ctypes, order.ctypes, block.ctypes, order.ctypes, failed.ctypes)
     for i in range(size):
         for j in range(i):
             block[i, j] = block[j, i]
     # Reading them here keeps both arrays alive through the calls above.
-    return block, log_det + 0 * (side[0] + order[0] + failed[0])
+    return factor, block, log_det + 0 * (side[0] + order[0] + failed[0])
+
+
+@kernel
+def inverse_of_block(matrix: np.ndarray, keep: np.ndarray) -> tuple[np.ndarray, float]:
+    """Invert `matrix[keep, keep]` and give its log determinant: +inf unless it is definite."""
+    _, inverse, log_det = factor_and_inverse(matrix, keep)
+    return inverse, log_det

@@ -114,3 +114,24 @@ def test_a_chain_depends_on_its_seed_alone():
         sampled(correlation(3, 2.0), -np.inf, [0, 1, 0], [1] * 3, seed=k) for k in (0, 1)
     )
     assert np.array_equal(first[:, 1:], second[:, :-1])
+
+
+def smooth(sites):
+    lags = np.abs(np.subtract.outer(*[np.arange(sites)] * 2)) / 12
+    return (1 + lags) * np.exp(-lags) + 1e-6 * np.eye(sites)
+
+
+def test_dry_records_of_a_smooth_field():
+    matrix, high = smooth(7), np.array([0.3, 0.35, 0.2, 0.3, 0.4, 0.1, 0.3])
+    draws = sampled(matrix, -np.inf, high, [0, 1, 1, 1, 1, 1, 1])[:, :, 0, 1:]
+    exact = given_first(matrix, 0.3)
+    assert_same_law(draws, exact[(exact < high[1:]).all(axis=1)])
+
+
+def test_successive_draws_of_a_smooth_field_are_all_but_independent():
+    matrix, draws = smooth(40)[None], 400
+    records = np.array([[-np.inf], [0.3], [0.0]]).repeat(40, axis=1)[:, None, None]
+    dry, seed = np.arange(40)[None] > 0, np.array([1], np.uint32)
+    latent, _ = hidden_values(matrix, np.linalg.inv(matrix), records, dry, [np.inf], 1, seed, draws)
+    series = latent[0, :, 0, 1:]
+    assert max(np.corrcoef(x[1:], x[:-1])[0, 1] for x in series.T) < 0.4
