@@ -8,10 +8,10 @@ from scipy.special import log_ndtr, ndtri_exp
 from ...stations.errors import InputError
 from ...stations.geometry import Points
 from ..base import Field, LagFunction, Records, Sampler
-from ._conditional import Conditioned
-from ._part import Part
-from ._storms import BROWN_RESNICK, EXTREMAL_T, GAUSSIAN
-from ._unconditional import simulate_max_stable
+from .conditional import Conditioned
+from .part import Part
+from .storms import BROWN_RESNICK, EXTREMAL_T, GAUSSIAN
+from .unconditional import simulate_max_stable
 
 
 def _positive(name: str, values: np.ndarray) -> np.ndarray:

@@ -245,9 +245,9 @@ def test_draws_do_not_depend_on_how_the_work_is_split(monkeypatch):
     np.testing.assert_array_equal(field.marginal(late)(targets[::-1]), whole[:, 4:, ::-1])
     together = field.joint(observed, targets)
     np.testing.assert_array_equal(field.joint(late, targets), together[:, 4:])
-    monkeypatch.setattr("geocopula.fields.extremes._conditional._SCORES_COPIED_AT_ONCE", 500)
+    monkeypatch.setattr("geocopula.fields.extremes.conditional._SCORES_COPIED_AT_ONCE", 500)
     np.testing.assert_array_equal(field.joint(observed, targets), together)
-    monkeypatch.setattr("geocopula.fields.extremes._conditional._VALUES_AT_ONCE", 40)
+    monkeypatch.setattr("geocopula.fields.extremes.conditional._VALUES_AT_ONCE", 40)
     np.testing.assert_array_equal(sampler(targets), whole)
     assert np.all(field.marginal(records(stations, scores, 0.0, seed=50))(targets) != whole)
 

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from ._law import STATIONS, SUBSETS
-from ._stream import Record, kernel, uniform
+from .law import STATIONS, SUBSETS
+from .stream import Record, kernel, uniform
 
 
 @kernel

@@ -8,10 +8,10 @@ from scipy.special import ndtri_exp
 
 from ...stations.geometry import Points
 from ..base import square_root
-from ._discs import covers
-from ._part import Part
-from ._storms import BROWN_RESNICK
-from ._stream import kernel
+from .discs import covers
+from .part import Part
+from .storms import BROWN_RESNICK
+from .stream import kernel
 
 type Process = tuple[np.ndarray, np.ndarray, float, np.ndarray, np.ndarray]
 """Dependence, its Gaussian root, df (infinite for Brown-Resnick), positions in units of a disc's

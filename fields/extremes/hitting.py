@@ -6,10 +6,10 @@ whose levels no storm may exceed.
 
 import math
 
-from ._discs import centre_near, covers, fill_cover
-from ._law import STATIONS, SUBSETS, chance_below, draw, draw_below, first_of, log_density, observe
-from ._storms import BROWN_RESNICK, keep_storm, start_law
-from ._stream import Record, kernel, pick
+from .discs import centre_near, covers, fill_cover
+from .law import STATIONS, SUBSETS, chance_below, draw, draw_below, first_of, log_density, observe
+from .storms import BROWN_RESNICK, keep_storm, start_law
+from .stream import Record, kernel, pick
 
 _DISC_TRIES = 1_000_000
 

@@ -11,11 +11,11 @@ from scipy.spatial import KDTree
 from ...stations.errors import InputError, report
 from ...stations.geometry import Points
 from ..base import Records
-from ._law import SITES, STATIONS
-from ._mixture import FIRST, LARGEST_SCORE, SECOND, draw_cells
-from ._part import Part
-from ._storms import PROCESS
-from ._stream import kernel
+from .law import SITES, STATIONS
+from .mixture import FIRST, LARGEST_SCORE, SECOND, draw_cells
+from .part import Part
+from .storms import PROCESS
+from .stream import kernel
 
 _VALUES_AT_ONCE = 2**19
 _SCORES_COPIED_AT_ONCE = 2**24

@@ -7,7 +7,7 @@ import numpy as np
 from ...stations.errors import InputError
 from ...stations.geometry import Lags
 from ..base import LagFunction
-from ._storms import BROWN_RESNICK
+from .storms import BROWN_RESNICK
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ._stream import kernel
+from .stream import kernel
 
 
 def _unit_rule(count: int) -> tuple[np.ndarray, np.ndarray]:

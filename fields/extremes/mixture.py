@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from ._component import condition, draw_target, likelihood, prepare_likelihood, set_record
-from ._law import SITES, STATIONS, SUBSETS
-from ._orthants import rate_of_score, score_of_rate
-from ._storms import BROWN_RESNICK
-from ._stream import Record, kernel, pick, restart
+from .component import condition, draw_target, likelihood, prepare_likelihood, set_record
+from .law import SITES, STATIONS, SUBSETS
+from .orthants import rate_of_score, score_of_rate
+from .storms import BROWN_RESNICK
+from .stream import Record, kernel, pick, restart
 
 FIRST, SECOND = (np.ascontiguousarray(sites) for sites in np.triu_indices(SITES, 1))
 """The two ends of each pair among the stations and the target."""

@@ -7,8 +7,8 @@ import math
 
 import numpy as np
 
-from ._orthants import bivariate_cdf, cdf, log_pdf, trivariate_normal_cdf
-from ._stream import Record, kernel, student, uniform
+from .orthants import bivariate_cdf, cdf, log_pdf, trivariate_normal_cdf
+from .stream import Record, kernel, student, uniform
 
 STATIONS = 3
 SITES = STATIONS + 1

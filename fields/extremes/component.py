@@ -6,8 +6,8 @@ inversion turns into lower bounds on the max-stable process underneath.
 
 import math
 
-from ._hitting import block_weight, draw_hitting_storms, forget, measure_cover, sum_partitions
-from ._law import (
+from .hitting import block_weight, draw_hitting_storms, forget, measure_cover, sum_partitions
+from .law import (
     STATIONS,
     SUBSETS,
     TRIES,
@@ -17,8 +17,8 @@ from ._law import (
     log_density,
     observe,
 )
-from ._orthants import log_pdf, rate_of_score, score_of_rate
-from ._storms import (
+from .orthants import log_pdf, rate_of_score, score_of_rate
+from .storms import (
     GAUSSIAN,
     NO_ANCHOR,
     TARGET,
@@ -27,7 +27,7 @@ from ._storms import (
     keep_storm,
     start_law,
 )
-from ._stream import Record, kernel, uniform
+from .stream import Record, kernel, uniform
 
 _ROUNDING = 1e-13
 

@@ -8,9 +8,9 @@ import math
 
 import numpy as np
 
-from ._discs import centre_near, covers
-from ._law import LAW, SITES, STATIONS, SUBSETS, draw, observe
-from ._stream import STREAM, Record, kernel, uniform
+from .discs import centre_near, covers
+from .law import LAW, SITES, STATIONS, SUBSETS, draw, observe
+from .stream import STREAM, Record, kernel, uniform
 
 BROWN_RESNICK, EXTREMAL_T, GAUSSIAN = range(3)
 # NumPy integers, because Numba compiles a function anew for each Python constant passed to it.
