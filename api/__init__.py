@@ -19,6 +19,7 @@ _NAMES = {
     "models.copulas": (
         *("Gaussian", "StudentT", "ChiSquare", "VTransform", "MaxNormal", "FactorCopula"),
         *("Smith", "BrownResnick", "Schlather", "ExtremalT", "TEG", "Inverted", "MaxMixture"),
+        "ScaleMixture",
     ),
     "models.correlations": (
         *("LMC", "AR1", "MA1", "Sum", "Product"),

@@ -15,6 +15,7 @@ from .models.copulas import (
     Inverted as Inverted,
     MaxMixture as MaxMixture,
     MaxNormal as MaxNormal,
+    ScaleMixture as ScaleMixture,
     Schlather as Schlather,
     Smith as Smith,
     StudentT as StudentT,

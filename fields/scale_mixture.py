@@ -12,9 +12,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..likelihoods import normal
-from ..likelihoods.bivariate.scale_mixture import LEAST_MIXING, score_of_value, value_of_score
 from ..likelihoods.caching import kernel
 from ..likelihoods.scalar import ndtri_exp, scipy_log_ndtr
+from ..likelihoods.shifted_exponential import LEAST_MIXING, score_of_value, value_of_score
 from ..likelihoods.simd.expression import Expr
 from ..likelihoods.simd.ops import apply
 from ..stations.geometry import Points

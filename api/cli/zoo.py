@@ -16,6 +16,7 @@ _COPULAS = {
     "schlather": "Schlather",
     "extremal-t": "ExtremalT",
     "teg": "TEG",
+    "scale-mixture": "ScaleMixture",
     "factor": "FactorCopula",
 }
 _CORRELATIONS = {

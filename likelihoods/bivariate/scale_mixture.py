@@ -12,18 +12,25 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.polynomial import Chebyshev, Polynomial, legendre
-from scipy.special import log_ndtr, ndtri_exp
+from numpy.polynomial import legendre
+from scipy.special import log_ndtr
 
 from .. import normal
-from ..elementary import Scaled, exp, expm1, exprel, log, log1p, logrel, polynomial
+from ..elementary import Scaled, exp, expm1, log, log1p
+from ..shifted_exponential import (
+    exponential_of_score,
+    log_density,
+    score_of_both,
+    score_of_exponential,
+    shift_rate,
+    value_of_score,
+)
 from ..simd.expression import (
     ZERO,
     Expr,
     gradient,
     maximum,
     minimum,
-    newton,
     repeat,
     sqrt,
     where,
@@ -32,8 +39,6 @@ from ..simd.expression import (
 from .base import CORRELATION, Bivariate, Domain, Features
 
 MIXING = Domain(0, 1, "[)")
-LEAST_MIXING = 1e-7
-"""Less counts as this much, which keeps the shift's rate finite."""
 
 
 class Rule(NamedTuple):
@@ -49,79 +54,6 @@ _QUICK = Rule(16, 10.5)
 _FINE = Rule(64, 26.0)
 """For the CDF, whose complement the measures of tail dependence need."""
 
-_OFFSET = 6.0
-
-
-def _flattened_score(w: np.ndarray) -> np.ndarray:
-    """Give w Phi^-1(p) / (2p - 1), which is nearly flat in w = (offset - log 4p(1 - p))^(-1/2)."""
-    rarity = w**-2 - _OFFSET
-    centred = np.sqrt(-np.expm1(-rarity))
-    return -ndtri_exp(-rarity - np.log(2 + 2 * centred)) * w / centred
-
-
-_SCORE_FIT = Chebyshev.interpolate(_flattened_score, 19, [0.02, _OFFSET**-0.5])
-_SCORE_SERIES = Chebyshev(_SCORE_FIT.coef).convert(kind=Polynomial).coef.tolist()
-
-
-def _score(v: Expr, below: Expr) -> Expr:
-    """Give the normal score of a unit exponential v, whose CDF is `below`, to about 1e-9.
-
-    Unlike `normal.score` it has no branches, so the loop over nodes vectorises.
-    """
-    root = sqrt(v - log(4 * below) + _OFFSET)
-    start, stretch = _SCORE_FIT.mapparms()
-    z = (2 * below - 1) * root * polynomial(start + stretch / root, _SCORE_SERIES)
-    return with_partials(z, (v, exp(z * z / 2 - v + normal.LOG_ROOT_2PI)))
-
-
-def _score_of_exponential(v: Expr) -> Expr:
-    return _score(v, -expm1(-v))
-
-
-def _exponential(t: Expr) -> tuple[Expr, Expr, Expr]:
-    """Give -log(1 - Phi(t)), Phi(t) and the hazard at t."""
-    tail = normal.tail(t)
-    small = tail.value()
-    base = where(t < 0, 1 - small, tail.mantissa)
-    v = where(t < 0, small - (1 - base), -tail.exponent) - log(base)
-    hazard = where(t < 0, normal.pdf(t).value(), normal.pdf(t).mantissa) / base
-    return with_partials(v, (t, hazard)), where(t < 0, small, 1 - small), hazard
-
-
-def _hazard(y: Expr, slow: Expr, lead: Expr) -> Expr:
-    """Give -log Pr(Y > y) as a sum of positive terms, for rates `slow` and `slow + lead`."""
-    q = lead * y
-    w = slow * y * exprel(-q)
-    near_q, near_w = minimum(q, 0.01), minimum(w, 0.01)
-    by_q = near_q * polynomial(-near_q, [1 / math.factorial(k + 2) for k in range(7)])
-    by_w = near_w * polynomial(-near_w, [1 / (k + 2) for k in range(8)])
-    first = where(q < 0.01, by_q, 1 - exprel(-q))
-    return slow * y * first + w * where(w < 0.01, by_w, 1 - logrel(w))
-
-
-def shift_rate(mixing: Expr) -> Expr:
-    """Give the rate of the exponential shift."""
-    return 1 / maximum(mixing, LEAST_MIXING) - 1
-
-
-def _rates(mixing: Expr) -> tuple[Expr, Expr]:
-    """Give the smaller of the two exponentials' rates, and how far the other is above it."""
-    rate = shift_rate(mixing)
-    return where(rate < 1, rate, 1), where(rate < 1, 1 - rate, rate - 1)
-
-
-def score_of_value(y: Expr, mixing: Expr) -> Expr:
-    """Give the normal score of a value of the process."""
-    return -normal.score(-_hazard(maximum(y, 1e-140), *_rates(mixing)))
-
-
-def value_of_score(z: Expr, mixing: Expr) -> Expr:
-    """Invert `score_of_value`. The hazard is nearly a power of y, so Newton's steps are in logs."""
-    slow, lead = _rates(mixing)
-    wanted = maximum(-normal.log_cdf(-z), 1e-250)
-    start = log(wanted / slow + sqrt(2 * wanted / slow / (slow + lead)))
-    return exp(newton(lambda x: log(_hazard(exp(x), slow, lead) / wanted), start, 5))
-
 
 class _Pair(NamedTuple):
     """Two records, a `gap` apart, and the upper end of their integral: t = `top`, V = `height`."""
@@ -134,8 +66,8 @@ class _Pair(NamedTuple):
 
     def node(self, t: Expr) -> tuple[Expr, Expr]:
         """Give the smaller record's V and the larger one's Z."""
-        v, below, _ = _exponential(t)
-        return v, _score(v + self.gap, below - (1 - below) * expm1(-self.gap))
+        v, below, _ = exponential_of_score(t)
+        return v, score_of_both(v + self.gap, below - (1 - below) * expm1(-self.gap))
 
     def given(self, z: Expr, other: Expr) -> Expr:
         """Standardise one Z by its law given the other."""
@@ -144,7 +76,7 @@ class _Pair(NamedTuple):
     def end_by_shift(self, depth: Expr) -> Expr:
         """Give the t below which a quickly decaying shift has no weight."""
         lowest = self.height - depth / maximum(self.rate - 1, 1e-9)
-        return _score_of_exponential(maximum(lowest, 1e-280))
+        return score_of_exponential(maximum(lowest, 1e-280))
 
     def end_by_correlation(self, b: Expr, depth: Expr) -> Expr:
         """Give a t below which it is too far under the larger record's Z, which is `b` at the top.
@@ -153,9 +85,9 @@ class _Pair(NamedTuple):
         """
         spread, rho, residual = normal.spread(self.rho), self.rho, self.given(self.top, b)
         least = -spread * sqrt(_shortfall(residual) * 2 + 2 * depth)
-        slope = minimum(_exponential(self.top)[2] / _exponential(b)[2], 1)
+        slope = minimum(exponential_of_score(self.top)[2] / exponential_of_score(b)[2], 1)
         tangent = self.top - (spread * residual - least) / (1 - maximum(rho, 0) * slope)
-        asymptote = maximum(rho * _score_of_exponential(self.gap) + least, least / (1 - rho))
+        asymptote = maximum(rho * score_of_exponential(self.gap) + least, least / (1 - rho))
         return where(rho > 0, maximum(tangent, asymptote), tangent)
 
     def slack(self, rule: Rule) -> Expr:
@@ -205,7 +137,7 @@ class ScaleMixture(Bivariate):
     """The copula of mixing E + (1 - mixing) V, with E one unit exponential for both sites.
 
     V is a Gaussian pair on unit exponential margins. Densities and partial derivatives are good to
-    about 1e-4, relative. The density has a cusp along u = v.
+    about 1e-4, relative, and at worst 1e-2. The density has a cusp along u = v.
 
     Parameters
     ----------
@@ -219,9 +151,8 @@ class ScaleMixture(Bivariate):
 
     def features(self, z: Expr) -> Features:
         """Give Y, the Z that it would have without a shift, and Y's log density."""
-        y, (slow, lead) = value_of_score(z, self.mixing), _rates(self.mixing)
-        log_density = log(shift_rate(self.mixing) * y * exprel(-lead * y)) - slow * y
-        return y, -normal.score(-y), log_density
+        y = value_of_score(z, self.mixing)
+        return y, -normal.score(-y), log_density(y, self.mixing)
 
     def _placed(self, a: Features, b: Features, rule: Rule) -> tuple[_Pair, Expr]:
         """Set up the integral, and give the log of the shift's density at its upper end."""
@@ -230,7 +161,7 @@ class ScaleMixture(Bivariate):
         gap = where(gap < 1e-14 * least, with_partials(1e-40 * least), gap)  # The cusp's tip.
         reach = self.rho * self.rho / ((1 - self.rho) * (1 + self.rho)) * gap
         height = minimum(least, (rule.depth + 3) / maximum(1 - rate, 1e-9) + reach)
-        top = where(height < least, _score_of_exponential(height), where(first, a[1], b[1]))
+        top = where(height < least, score_of_exponential(height), where(first, a[1], b[1]))
         return _Pair(self.rho, rate, gap, top, height), log(rate) - rate * (least - height)
 
     def pdf_formula(self, a: Features, b: Features) -> Scaled:

@@ -4,6 +4,7 @@ from .base import Copula
 from .extremes import TEG, BrownResnick, ExtremalT, Inverted, MaxMixture, Schlather, Smith
 from .factor import FactorCopula
 from .gaussian import ChiSquare, Gaussian, MaxNormal, StudentT, VTransform
+from .scale_mixture import ScaleMixture
 
 __all__ = [
     "TEG",
@@ -16,6 +17,7 @@ __all__ = [
     "Inverted",
     "MaxMixture",
     "MaxNormal",
+    "ScaleMixture",
     "Schlather",
     "Smith",
     "StudentT",

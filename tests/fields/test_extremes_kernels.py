@@ -58,13 +58,13 @@ def test_disc_cover_matches_counted_cells(coordinates):
 
 @pytest.mark.parametrize(("df", "bound"), [(np.inf, -3.5), (2.5, -30.0)])
 def test_truncated_draws_are_exact_where_rejection_fails(df, bound):
-    law, spare = np.zeros(2, law.LAW).view(np.recarray)
+    own, spare = np.zeros(2, law.LAW).view(np.recarray)
     state = np.zeros(1, stream.STREAM).view(np.recarray)[0]
     draws = np.empty((1500, 2))
     for row in draws:
-        law["mean"], law["df"], law["bound"], law["scale"] = 0, df, bound, (np.eye(4) + 1) / 2
-        assert law.draw_below(law, 3, spare, stream)
-        row[:] = law["mean"][:2]
+        own["mean"], own["df"], own["bound"], own["scale"] = 0, df, bound, (np.eye(4) + 1) / 2
+        assert law.draw_below(own, 3, spare, state)
+        row[:] = own["mean"][:2]
     total = orthants.bivariate_cdf(bound, bound, 0.5, df)
     assert total < 1e-4 and draws.max() <= bound
     for values in (draws[:, 0], draws[:, 1]):

@@ -36,10 +36,11 @@ FAMILIES = {
     **{f"Inverted{k}": lambda x, make=v: gc.Inverted(make(x)) for k, v in MAX_STABLE.items()},
     "MixedWithInverse": mixture(gc.Inverted(gc.BrownResnick(0.8, 1.0))),
     "MixedWithGaussian": mixture(gc.Gaussian(correlation(0.8))),
+    "ScaleMixture": lambda length: gc.ScaleMixture(correlation(length), 0.4),
     "FactorCopula": lambda length: gc.FactorCopula(correlation(length), 0.8, 0.5),
 }
 # Inversion is written once, so two inverted families stand for the others in a quick run.
-SLOW = {"InvertedSmith", "InvertedExtremalT", "InvertedTEG", "MixedWithGaussian"}
+SLOW = {"InvertedSmith", "InvertedExtremalT", "InvertedTEG", "MixedWithGaussian", "ScaleMixture"}
 LENGTH, SITES = 0.6, square_sites(5, seed=4)
 APART = float(np.hypot(*(SITES.iloc[0] - SITES.iloc[1])[["x", "y"]]))
 
