@@ -7,7 +7,7 @@ support a score is infinite and the log density is -inf.
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -23,6 +23,9 @@ FARTHEST_SCORE = 37.0
 @dataclass(frozen=True)
 class Law(ABC):
     """A family of laws. Its methods are formulas; `formula` makes them ready for `apply`."""
+
+    stamp: ClassVar[str]
+    """Its name in the fingerprints of saved posteriors, so never change it."""
 
     @abstractmethod
     def score(self, x: Expr, *parameters: Any) -> Expr:
@@ -75,6 +78,8 @@ def _positive(x: Expr) -> Expr:
 class Normal(Law):
     """Parameters: loc, scale."""
 
+    stamp = "Normal"
+
     def score(self, x: Expr, *parameters: Expr) -> Expr:
         return (x - parameters[0]) / parameters[1]
 
@@ -87,6 +92,8 @@ class Normal(Law):
 
 class LogNormal(Normal):
     """Parameters: loc and scale of the logarithm."""
+
+    stamp = "LogNormal"
 
     def score(self, x: Expr, *parameters: Expr) -> Expr:
         return where(x > 0, Normal().score(log(_positive(x)), *parameters), -math.inf)
@@ -102,6 +109,8 @@ class LogNormal(Normal):
 class Exponential(Law):
     """Parameters: scale."""
 
+    stamp = "Exponential"
+
     def score(self, x: Expr, *parameters: Expr) -> Expr:
         hazard = _positive(x) / parameters[0]
         return where(x > 0, _score_of_hazard(hazard, log(hazard)), -math.inf)
@@ -115,6 +124,8 @@ class Exponential(Law):
 
 class Gamma(Law):
     """Parameters: shape, scale."""
+
+    stamp = "Gamma"
 
     def score(self, x: Expr, *parameters: Expr) -> Expr:
         shape, scale = parameters
@@ -138,6 +149,8 @@ class Gamma(Law):
 
 class GEV(Law):
     """Parameters: loc, scale, shape. A positive shape is a heavy upper tail."""
+
+    stamp = "GEV"
 
     def _gumbel(self, x: Expr, loc: Expr, scale: Expr, shape: Expr) -> tuple[Expr, Expr]:
         """Say whether x is inside the support, and carry it to the standard Gumbel scale."""
@@ -187,6 +200,7 @@ class SkewT(Law):
     `common_df` promises one df for many records, so that Student's tail is worth tabulating.
     """
 
+    stamp = "SkewT"
     common_df: bool = False
 
     def _tail(self, x: Expr, df: Expr) -> Scaled:
@@ -230,6 +244,7 @@ class Intermittent(Law):
     A dry record's score is that of the chance of being dry, and its "density" is that chance.
     """
 
+    stamp = "Intermittent"
     wet: Law
     threshold: float
 

@@ -3,6 +3,7 @@
 from .base import Margin
 from .empirical import Ranks, Uniform
 from .families import GEV, Exponential, Gamma, LogNormal, Normal, SkewT
+from .guided import Guided
 from .rain import Rain
 from .variation import BySite, Trend
 from .wrappers import Autoregressive, Reflected
@@ -13,6 +14,7 @@ __all__ = [
     "BySite",
     "Exponential",
     "Gamma",
+    "Guided",
     "LogNormal",
     "Margin",
     "Normal",

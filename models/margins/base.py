@@ -1,19 +1,21 @@
 """What every margin offers, before and after it has seen the records."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from ...likelihoods.kernel_op import Tensor
 from ...likelihoods.pairwise import MANY_LEVELS
-from ...stations.errors import InputError
+from ...stations.errors import InputError, listing
 from ...stations.timeline import label
 from ..inputs.network import Network
 from ..inputs.targets import Query
-from ..parameters import Described, Parameter, Values
+from ..parameters import Described, Parameter, Values, completed
+from .periods import Extended, extended
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +27,22 @@ class Series:
     name: str
     prefix: str
     censor: float | None
+
+    @cached_property
+    def extended(self) -> Extended:
+        """The records with stand-ins for some gaps, for estimating each site's own margin."""
+        return extended(self.values, self.network.stations.positions)
+
+    def doubts(self) -> list[str]:
+        """Name the sites whose periods are too unlike the others' to correct their margins."""
+        if not (doubtful := self.extended.doubtful).any():
+            return []
+        return [
+            f"the records of {self.name} at sites {listing(self.network.sites.index[doubtful])} "
+            "cover a period very unlike the other stations', or share too few times with them, so "
+            "their gaps may be filled with a bias that the intervals do not show; drop these "
+            "sites, or keep to a period that the stations share"
+        ]
 
     def refuse(self, wrong: np.ndarray, problem: str) -> None:
         """Raise an error that names the first wrong record, if there is one."""
@@ -76,6 +94,19 @@ def numbered(present: np.ndarray, keys: np.ndarray) -> tuple[np.ndarray, np.ndar
     return distinct, index
 
 
+class ShiftedCurve(NamedTuple):
+    """A law of the form  curve(shift + scale * score),  which quick maps can tabulate.
+
+    `curve` rises, and is the same everywhere. The shift is normal, with this `mean` and `sd`. The
+    arrays broadcast to (time, target).
+    """
+
+    curve: Callable[[np.ndarray], np.ndarray]
+    mean: np.ndarray
+    sd: np.ndarray
+    scale: np.ndarray
+
+
 class Fitted(ABC):
     """A margin that has seen a series.
 
@@ -84,7 +115,9 @@ class Fitted(ABC):
     parameters : list of Parameter
         Those that are fixed, or sampled together with the copula's.
     covariates : list of str
-        The columns that targets need.
+        Those that it uses at targets.
+    optional_covariates : list of str
+        Those among them that may be missing.
     warm_up : int
         How many earlier steps `values` needs.
     sign : int
@@ -94,6 +127,7 @@ class Fitted(ABC):
     series: Series
     parameters: Sequence[Parameter] = ()
     covariates: Sequence[str] = ()
+    optional_covariates: Sequence[str] = ()
     warm_up = 0
     sign = 1
 
@@ -124,6 +158,28 @@ class Fitted(ABC):
     @abstractmethod
     def values(self, scores: np.ndarray, draws: Values, query: Query) -> np.ndarray:
         """Carry scores (draw, time, target) to the data's scale."""
+
+    def scores_at(self, values: np.ndarray, draws: Values, query: Query) -> np.ndarray:
+        """Invert `values`: score some (time or 1, target) at any targets."""
+        raise InputError(f"the margin of {self.series.name} cannot be guided")
+
+    def shifted_curve(self, query: Query) -> ShiftedCurve | None:
+        """Give the law at some targets in this simple form, if it has it."""
+        return None
+
+    def least_wet(self) -> float:
+        """Give the value below which a record of rain counts as 0; 0 for other variables."""
+        return 0.0
+
+    def query(self, rows: np.ndarray, sites: np.ndarray) -> Query:
+        """Ask about some of the stations and times."""
+        network = self.series.network
+        return Query(network.stations[sites], network.times[rows], network.steps[rows], 0, False)
+
+    def first_estimates(self) -> dict[str, np.ndarray]:
+        """Give one draw, with each parameter as it was estimated before the copula."""
+        starts = {p.name: np.array([p.start]) for p in self.parameters if p.prior is not None}
+        return completed(self.parameters, starts | self.site_draws(1, None), 1)
 
     def site_draws(self, count: int, rng: np.random.Generator | None) -> dict[str, np.ndarray]:
         """Draw the parameters that were fitted first (draw, site); without `rng`, repeat them."""
@@ -160,6 +216,10 @@ class Margin(Described, ABC):
     @abstractmethod
     def fitted_to(self, series: Series) -> Fitted:
         """Estimate what is fitted before the copula, from the records of one variable."""
+
+    def climate_covariates(self) -> Sequence[str] | None:
+        """Name what the sites' lasting shifts follow; None if it is to have no such shifts."""
+        return ()
 
     def seasons(self, times: np.ndarray, network: Network) -> np.ndarray:
         """Give the functions of time (time, function) that the records' level follows."""

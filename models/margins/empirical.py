@@ -1,16 +1,17 @@
 """Margins that assume no family."""
 
 import copy
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Self
 
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from ...stations.neighbours import Neighbourhood
 from ..inputs.targets import Query
-from ..parameters import Values, component
+from ..parameters import Values, register, require
 from .base import Fitted, Levels, Margin, Series, numbered, score_levels
+from .donors import Donors
 
 _FEW_RECORDS = 10
 
@@ -40,7 +41,7 @@ class Known(Fitted):
         return np.where(code < 0, np.nan, scores[code])[None], censored[code] & (code >= 0)
 
 
-@component
+@register("margins.Uniform")
 class Uniform(Margin):
     """For data that are on the copula's scale already, strictly between 0 and 1."""
 
@@ -69,20 +70,24 @@ class _Identity(Known):
 
 
 class Ranked(Known):
-    """Average ranks within groups of records: each site's, or all together."""
+    """Average ranks within groups of records: each site's, or all together.
+
+    `values` may hold stand-ins where the series has gaps. They count in the ranks, and no more.
+    """
 
     def __init__(self, series: Series, values: np.ndarray, pooled: bool) -> None:
         self.series, self.pooled, present = series, pooled, ~np.isnan(values)
         groups = 0 if pooled else np.nonzero(present)[1]
-        keys, self.code = numbered(present, groups + 1j * values[present])
+        keys, self._counted = numbered(present, groups + 1j * values[present])
+        self.code = np.where(np.isnan(series.values), -1, self._counted)
         self.group, self.distinct = keys.real.astype(int), keys.imag
-        self.counts = np.bincount(self.code[present]).astype(float)
+        self.counts = np.bincount(self._counted[present]).astype(float)
 
     def resampled(self, counts: np.ndarray) -> Self:
-        other, present = copy.copy(self), self.code >= 0
+        other, present = copy.copy(self), self._counted >= 0
         vars(other).pop("_scored", None)
         weights = np.broadcast_to(counts[:, None], present.shape)[present]
-        other.counts = np.bincount(self.code[present], weights, len(self.counts))
+        other.counts = np.bincount(self._counted[present], weights, len(self.counts))
         return other
 
     def _ranks(self, counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -128,7 +133,7 @@ def interpolated(
     return low + (position - below) * (high - low)
 
 
-@component
+@register("margins.Ranks")
 class Ranks(Margin):
     """Average rank / (n + 1), which is the default.
 
@@ -140,40 +145,72 @@ class Ranks(Margin):
     pooled : bool, optional
         Rank all sites' records together, as one margin that they share. By default each site is
         ranked alone, unless the data are a single snapshot.
+    climate : bool
+        Whether a target may be lastingly higher or lower than the stations that it borrows from,
+        as the stations are among themselves. Without this, intervals of totals are too narrow.
     """
 
     pooled: bool | None = None
+    climate: bool = True
+    saved_defaults = {"climate": False}
+
+    def __post_init__(self) -> None:
+        require(self.climate, bool | np.bool_, "climate of Ranks", "True or False")
+
+    def climate_covariates(self) -> Sequence[str] | None:
+        return () if self.climate else None
 
     def fitted_to(self, series: Series) -> Fitted:
         pooled = len(series.values) == 1 if self.pooled is None else self.pooled
-        return _Ranks(series, series.values, pooled)
+        return _Ranks(series, pooled, self.climate)
 
 
 class _Ranks(Ranked):
+    def __init__(self, series: Series, pooled: bool, lasting: bool) -> None:
+        super().__init__(series, series.values if pooled else series.extended.values, pooled)
+        self.lasting = lasting
+
     @cached_property
     def _sorted(self) -> tuple[np.ndarray, np.ndarray]:
         counts = self.counts.astype(int)
         return np.repeat(self.distinct, counts), np.bincount(np.repeat(self.group, counts))
 
-    def values(self, scores: np.ndarray, draws: Values, query: Query) -> np.ndarray:
+    @cached_property
+    def _donors(self) -> Donors:
         ordered, sizes = self._sorted
-        donor = 0 if self.pooled else self._donors(len(scores), query)[:, None]
-        return interpolated(ordered, ndtr(scores), sizes[donor], (np.cumsum(sizes) - sizes)[donor])
-
-    def _donors(self, draws: int, query: Query) -> np.ndarray:
-        """Choose the station (draw, target) whose record serves as the margin."""
-        sizes, targets = self._sorted[1], query.targets
         usable = np.flatnonzero(sizes >= min(_FEW_RECORDS, sizes.max()))
-        index, weights = Neighbourhood(self.series.network.stations.positions[usable]).weights(
-            targets.positions
+        records, positions = (
+            np.split(ordered, np.cumsum(sizes)),
+            self.series.network.stations.positions,
         )
-        rng = np.random.default_rng(query.seed)
-        chance = (rng.permutation(draws) + rng.random()) / draws
-        chosen = np.sum(chance[:, None, None] > np.cumsum(weights, axis=1)[:, :-1], axis=-1)
-        donors = usable[index[np.arange(len(index)), chosen]]
-        if targets.stations is None:
-            return donors
-        return np.where(np.isin(targets.stations, usable), targets.stations, donors)
+        return Donors(usable, positions[usable], [records[k] for k in usable], self.lasting)
+
+    def _borrowed(self, draws: int, query: Query) -> tuple[np.ndarray, np.ndarray]:
+        """Give the group whose records serve each (draw, 1, target), and the scores' shift."""
+        if self.pooled:
+            return np.zeros((1, 1, 1), int), np.zeros((1, 1, 1))
+        donors, shifts = self._donors.draw(draws, query)
+        return donors[:, None], shifts[:, None]
+
+    def values(self, scores: np.ndarray, draws: Values, query: Query) -> np.ndarray:
+        (ordered, sizes), (donor, shift) = self._sorted, self._borrowed(len(scores), query)
+        starts = np.cumsum(sizes) - sizes
+        return interpolated(ordered, ndtr(scores + shift), sizes[donor], starts[donor])
+
+    def scores_at(self, values: np.ndarray, draws: Values, query: Query) -> np.ndarray:
+        stations = query.targets.stations
+        own = stations is not None and np.isin(stations, self._donors.stations).all()
+        count = 1 if own else max(map(len, draws.values()), default=1)
+        donor, shift = self._borrowed(count, query)
+        donor, values = np.broadcast_arrays(donor, values)
+        scores, ranks = (
+            np.empty(values.shape),
+            ndtri(self._ranks(self.counts)[0].clip(1e-9, 1 - 1e-9)),
+        )
+        for group in np.unique(donor[:, 0]):
+            where, known = donor == group, self.group == group
+            scores[where] = np.interp(values[where], self.distinct[known], ranks[known])
+        return scores - shift
 
     def highest_level(self) -> float:
         sizes = self._sorted[1]
@@ -192,4 +229,4 @@ class _Ranks(Ranked):
                 f"most sites have under {_FEW_RECORDS} records of {name}, too few to rank each "
                 "site alone; use margins.Ranks(pooled=True) or a parametric margin"
             )
-        return found
+        return found if self.pooled else found + self.series.doubts()

@@ -8,7 +8,7 @@ from ...likelihoods import margins as laws
 from ...likelihoods.bivariate.base import POSITIVE, REAL, Domain
 from ...stations.errors import InputError
 from ..inputs.network import Network
-from ..parameters import component
+from ..parameters import register
 from .base import Fitted, Margin, Series
 from .parametric import fit_law
 from .variation import Guess, Role, Trend, Variation, check_variation
@@ -43,7 +43,7 @@ class Family(Margin):
             raise InputError(
                 f"{series.name} is {present[0]:g} throughout, so {self!r} cannot be fitted"
             )
-        return fit_law(self.law(), self.roles(present), series, np.zeros(series.values.shape, bool))
+        return fit_law(self.law(), self.roles(present), series)
 
     def seasons(self, times: np.ndarray, network: Network) -> np.ndarray:
         level = getattr(self, "loc", None) or getattr(self, "scale", None)
@@ -66,7 +66,7 @@ def _location_and_scale(values: np.ndarray) -> list[Guess]:
     return [Guess(values.mean(), 3 * sd), Guess(sd, 1.0)]
 
 
-@component
+@register("margins.Normal")
 class Normal(Family):
     """The normal law.
 
@@ -86,7 +86,7 @@ class Normal(Family):
         return _location_and_scale(values)
 
 
-@component
+@register("margins.LogNormal")
 class LogNormal(Positive):
     """The law whose logarithm is normal.
 
@@ -105,7 +105,7 @@ class LogNormal(Positive):
         return _location_and_scale(np.log(values))
 
 
-@component
+@register("margins.Exponential")
 class Exponential(Positive):
     """The exponential law.
 
@@ -123,7 +123,7 @@ class Exponential(Positive):
         return [Guess(values.mean(), 1.0)]
 
 
-@component
+@register("margins.Gamma")
 class Gamma(Positive):
     """The gamma law, whose mean is shape times scale.
 
@@ -142,7 +142,7 @@ class Gamma(Positive):
         return [Guess(values.mean() / scale, 1.0), Guess(scale, 1.0)]
 
 
-@component
+@register("margins.GEV")
 class GEV(Family):
     """The generalised extreme-value law, exp(-(1 + shape (x - loc) / scale)^(-1 / shape)).
 
@@ -165,7 +165,7 @@ class GEV(Family):
         return [Guess(middle - 0.367 * scale, 4 * scale), Guess(scale, 1.0), Guess(0.0, 0.25)]
 
 
-@component
+@register("margins.SkewT")
 class SkewT(Family):
     """The skew-t law of Azzalini and Capitanio.
 

@@ -22,18 +22,23 @@ from .first_stage import FirstStage
 from .variation import LINKS, Role
 
 
-def fit_law(law: Law, roles: list[Role], series: Series, dry: np.ndarray) -> Fitted:
-    """Fit a law to a series, of which the records `dry` are bounds already."""
-    values, censored = np.where(dry, 0, series.values), np.zeros(dry.shape, bool)
+def fit_law(law: Law, roles: list[Role], series: Series, threshold: float = -np.inf) -> Fitted:
+    """Fit a law to a series, whose records up to `threshold` are dry."""
+    effects = [Effect(role, series) for role in roles]
+    values = series.extended.values if any(e.by_site for e in effects) else series.values
+    dry = values <= threshold
+    values, censored = np.where(dry, 0, values), np.zeros(dry.shape, bool)
     if series.censor is not None:
         with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # Empty sites.
             thresholds = np.nanquantile(values, series.censor, axis=0 if len(values) > 1 else None)
         censored = values <= thresholds
         values = np.where(censored, thresholds, values)
-    effects = [Effect(role, series) for role in roles]
     usable = ~_stuck(np.where(censored | dry, np.nan, values))
     stage = FirstStage(law, effects, np.where(usable, values, np.nan), censored & usable)
-    return _Parametric(law, effects, stage, values, censored | dry)
+    gaps = np.isnan(series.values)
+    return _Parametric(
+        law, effects, stage, np.where(gaps, np.nan, values), (censored | dry) & ~gaps
+    )
 
 
 def _stuck(exact: np.ndarray) -> np.ndarray:
@@ -147,8 +152,7 @@ class _Parametric(Fitted):
         return np.where(stray, -extreme * np.sign(scores), scores)
 
     def _at_records(self, draws: Values, rows: np.ndarray, sites: np.ndarray) -> list[np.ndarray]:
-        network = self.series.network
-        return self._at(draws, Query(network.stations[sites], network.times[rows], rows, 0, False))
+        return self._at(draws, self.query(rows, sites))
 
     def scores(
         self, draws: Values, rows: np.ndarray, sites: np.ndarray
@@ -159,7 +163,10 @@ class _Parametric(Fitted):
     def scores_of(
         self, values: np.ndarray, draws: Values, rows: np.ndarray, sites: np.ndarray
     ) -> np.ndarray:
-        scores = self._scores(np.nan_to_num(values, nan=1), self._at_records(draws, rows, sites))
+        return self.scores_at(values, draws, self.query(rows, sites))
+
+    def scores_at(self, values: np.ndarray, draws: Values, query: Query) -> np.ndarray:
+        scores = self._scores(np.nan_to_num(values, nan=1), self._at(draws, query))
         return np.where(np.isnan(values), np.nan, scores)
 
     def values(self, scores: np.ndarray, draws: Values, query: Query) -> np.ndarray:
@@ -198,11 +205,14 @@ class _Parametric(Fitted):
                 draws[effect.name] = LINKS[effect.link].backward(draws[effect.name])
         return draws
 
+    def advice(self) -> list[str]:
+        return self.series.doubts() if self.site_fit else []
+
     def changes_with_time(self) -> bool:
         return any(effect.of_times.size for effect in self.effects)
 
     def family(self) -> str:
-        laws = [type(law).__name__ for law in (self.law, getattr(self.law, "wet", self.law))]
+        laws = [law.stamp for law in (self.law, getattr(self.law, "wet", self.law))]
         return " ".join([*laws, *(effect.link for effect in self.effects)])
 
     def notes(self) -> list[str]:

@@ -1,5 +1,6 @@
 """Margins with an atom at zero."""
 
+from collections.abc import Sequence
 from functools import cached_property
 from numbers import Real
 from typing import Any
@@ -12,34 +13,47 @@ from ...likelihoods.margins import Intermittent
 from ...stations.errors import InputError
 from ..inputs.network import Network
 from ..inputs.targets import Query
-from ..parameters import Values, component, require
-from .base import Fitted, Margin, Series
+from ..parameters import Values, register, require
+from .base import Fitted, Margin, Series, ShiftedCurve
 from .empirical import Ranked, interpolated
 from .families import Positive
 from .parametric import fit_law
+from .shifted import Shifted
+from .totals import FEWEST_TIMES
 from .variation import Guess, Role, check_variation
 
 _CHANCE = Domain(0, 1, "()")
 
 
-@component
+@register("margins.Rain")
 class Rain(Margin):
     """Dry or wet: a dry record says only that the copula's value lies below some level.
 
     Parameters
     ----------
     wet : Exponential, Gamma or LogNormal, optional
-        The law of a wet record's excess over the threshold. Left out, all sites share the
-        distribution of their pooled records, continued by a generalised Pareto tail.
+        The law of a wet record's excess over the threshold. Left out, the law is that of the
+        pooled records, continued by a generalised Pareto tail, and moved by each site's `climate`.
     threshold : float
         Records at or below it are dry, and dry predictions are 0.
     dry : number, prior, Trend or BySite, optional
         With `wet`, the chance of a dry record. Covariates act on its logit.
+    climate : bool, str or list of str
+        Without `wet`, each site is lastingly wetter or drier than the pooled law, and a predictive
+        draw keeps that through time, which makes the intervals of totals honest. Name columns of
+        the sites, such as "elevation", for it to follow. False gives all sites one law.
+
+    Examples
+    --------
+    >>> gc.margins.Rain(threshold=0.1, climate="elevation")
+    Rain(threshold=0.1, climate='elevation')
     """
 
     wet: Any = None
     threshold: float = 0
     dry: Any = None
+    climate: Any = True
+    saved_defaults = {"climate": False}
 
     def __post_init__(self) -> None:
         require(self.wet, Positive | None, "wet of Rain", "Exponential(), Gamma() or LogNormal()")
@@ -48,6 +62,32 @@ class Rain(Margin):
         check_variation(self.dry, _CHANCE, "dry of Rain")
         if self.wet is None and self.dry is not None:
             raise InputError("dry of Rain needs a family for the amounts too, such as wet=Gamma()")
+        if self.climate_covariates() and self.wet is not None:
+            raise InputError(
+                "with wet=, the sites differ through its parameters; instead of climate=, write "
+                "for example Rain(Gamma(scale=BySite('elevation')))"
+            )
+
+    def climate_covariates(self) -> Sequence[str] | None:
+        if isinstance(self.climate, bool | np.bool_):
+            return () if self.climate else None
+        names = [self.climate] if isinstance(self.climate, str) else self.climate
+        if not isinstance(names, list | tuple) or not all(isinstance(x, str) for x in names):
+            raise InputError(
+                f"climate of Rain must be True, False or names of covariates, got {self.climate!r}"
+            )
+        return list(dict.fromkeys(names))
+
+    def _pooled(self, series: Series, values: np.ndarray) -> Fitted:
+        pooled, names = _Pooled(series, values, pooled=True), self.climate_covariates()
+        if names is not None and np.any(~np.isnan(values), axis=1).sum() >= FEWEST_TIMES:
+            return Shifted(pooled, names)
+        if names:
+            raise InputError(
+                f"a climate needs {FEWEST_TIMES} or more times of {series.name}; with fewer, use "
+                f"Guided(Rain(), {', '.join(map(repr, names))})"
+            )
+        return pooled
 
     def fitted_to(self, series: Series) -> Fitted:
         series.refuse(
@@ -58,12 +98,12 @@ class Rain(Margin):
             raise InputError(f"{series.name} has under 3 records above {self.threshold:g} to fit")
         values = np.where(series.values <= self.threshold, 0.0, series.values)
         if self.wet is None:
-            return _Pooled(series, values, pooled=True)
+            return self._pooled(series, values)
         chance = (np.sum(values == 0) + 0.5) / (np.sum(values >= 0) + 1)
         dry = Role("dry", self.dry, _CHANCE, Guess(chance, 2.0))
         roles = [dry, *self.wet.roles(values[wet] - self.threshold)]
         return fit_law(
-            Intermittent(self.wet.law(), float(self.threshold)), roles, series, values == 0
+            Intermittent(self.wet.law(), float(self.threshold)), roles, series, self.threshold
         )
 
     def seasons(self, times: np.ndarray, network: Network) -> np.ndarray:
@@ -100,6 +140,15 @@ class _Pooled(Ranked):
         return mean * (1 - shape) + shape * excess[-1], shape
 
     def values(self, scores: np.ndarray, draws: Values, query: Query) -> np.ndarray:
+        return self._curve(scores)
+
+    def shifted_curve(self, query: Query) -> ShiftedCurve:
+        return ShiftedCurve(self._curve, np.zeros((1, 1)), np.zeros((1, 1)), np.ones((1, 1)))
+
+    def least_wet(self) -> float:
+        return float(self.distinct[self.distinct > 0][0])
+
+    def _curve(self, scores: np.ndarray) -> np.ndarray:
         above = np.maximum(ndtr(-scores), 1e-300) / (1 - self._dry_share())
         amounts, (scale, shape) = self._amounts, self._tail
         values = np.where(above < 1, interpolated(amounts, 1 - above, len(amounts)), 0.0)

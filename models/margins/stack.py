@@ -54,6 +54,12 @@ class Margins:
         return list({name: 0 for part in self.parts for name in part.covariates})
 
     @property
+    def optional_covariates(self) -> list[str]:
+        """The covariates that every margin can do without."""
+        needed = {x for p in self.parts for x in p.covariates if x not in p.optional_covariates}
+        return [name for name in self.covariates if name not in needed]
+
+    @property
     def warm_up(self) -> int:
         return max(part.warm_up for part in self.parts)
 

@@ -13,7 +13,7 @@ from ...likelihoods.elementary import exp, log
 from ...stations.errors import InputError, listing
 from ..inputs.limits import check_count
 from ..inputs.network import Network
-from ..parameters import Described, check_argument
+from ..parameters import Described, check_argument, register
 
 
 class Link(NamedTuple):
@@ -128,6 +128,7 @@ def covariate_values(table: pd.DataFrame, names: Any, network: Network) -> np.nd
     return values
 
 
+@register("margins.Trend")
 @dataclass(frozen=True, eq=False, repr=False, init=False)
 class Trend(Variation):
     """A parameter that is linear in covariates, sampled together with the copula's.
@@ -183,6 +184,7 @@ class Trend(Variation):
         return bool(self.covariates or self.time_names())
 
 
+@register("margins.BySite")
 @dataclass(frozen=True, eq=False, repr=False, init=False)
 class BySite(Variation):
     """A parameter with its own value at each site, pooled by a Gaussian process around a trend.

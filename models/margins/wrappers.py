@@ -12,7 +12,7 @@ from ...stations.errors import InputError
 from ..inputs.limits import check_count
 from ..inputs.network import Network
 from ..inputs.targets import Query
-from ..parameters import Values, completed, component, require
+from ..parameters import Values, register, require
 from ..parameters.priors import number_text
 from .base import Fitted, Levels, Margin, Series
 from .empirical import Ranks
@@ -24,10 +24,13 @@ _SCATTERED = np.arange(34) * (5**0.5 - 1) / 2 % 1
 class Wrapped(Fitted):
     """Hands everything on to an inner margin."""
 
+    stamp = ""
+    """Its name in the fingerprints of saved posteriors, so never change it."""
+
     def __init__(self, inner: Fitted) -> None:
         self.inner, self.series = inner, inner.series
         self.parameters, self.covariates = inner.parameters, inner.covariates
-        self.warm_up = inner.warm_up
+        self.optional_covariates, self.warm_up = inner.optional_covariates, inner.warm_up
 
     def levels(self) -> Levels:
         return self.inner.levels()
@@ -61,13 +64,13 @@ class Wrapped(Fitted):
         return self.inner.changes_with_time()
 
     def family(self) -> str:
-        return type(self).__name__ + self.inner.family()
+        return self.stamp + self.inner.family()
 
     def is_ranked(self) -> bool:
         return self.inner.is_ranked()
 
 
-@component
+@register("margins.Reflected")
 class Reflected(Margin):
     """Show the copula 1 - u in place of u, for a variable that falls when the others rise.
 
@@ -94,6 +97,7 @@ class Reflected(Margin):
 
 
 class _Mirror(Wrapped):
+    stamp = "_Mirror"
     sign = -1
 
     def graph(self, values: Values, arrays: Values) -> tuple[Tensor, Tensor | None]:
@@ -110,7 +114,7 @@ class _Mirror(Wrapped):
         return self.inner.values(-scores, draws, query)
 
 
-@component
+@register("margins.Autoregressive")
 class Autoregressive(Margin):
     """A record is a weighted sum of the site's earlier anomalies, plus an error.
 
@@ -202,6 +206,8 @@ def _slowest_decay(weights: np.ndarray) -> float:
 
 
 class _Recursion(Wrapped):
+    stamp = "_Recursion"
+
     def __init__(self, inner: Fitted, series: Series, weights: np.ndarray, curve: _Curve) -> None:
         super().__init__(inner)
         self.series, self.weights, self.curve = series, weights, curve
@@ -243,8 +249,7 @@ class _Recursion(Wrapped):
     def _errors(self) -> np.ndarray:
         """Give every record an error, with forecasts standing in for missing predecessors."""
         network, values = self.series.network, self.series.values
-        starts = {p.name: np.array([p.start]) for p in self.parameters if p.prior is not None}
-        draws = completed(self.parameters, starts | self.site_draws(1, None), 1)
+        draws = self.first_estimates()
         query = Query(network.stations, network.times, network.steps, 0, False)
         level, known = self._level(draws, query, 1), values - self.curve(network.times)
         errors = np.broadcast_to(level[:, None], (1, *values.shape))

@@ -9,7 +9,6 @@ from pytensor.graph import Variable
 from ...likelihoods import factor
 from ...stations import calendars, pairs
 from ...stations.errors import InputError
-from .. import margins
 from ..assembly.problem import Specification
 from ..parameters import Described
 from ..parameters.priors import FAMILIES, Prior
@@ -17,7 +16,6 @@ from ..parameters.registry import name_of, origin, register_class, registered
 
 # These are not parts of the zoo, but files name them too.
 for _name, _class in {
-    **{f"margins.{x}": getattr(margins, x) for x in margins.__all__ if x != "Margin"},
     **{f"factors.{x.__name__}": x for x in (factor.Exponential, factor.Pareto, factor.Weibull)},
     **{x.__name__: x for x in (pairs.Nearest, pairs.Within)},
     "Model": Specification,
