@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from .crs import stated_crs
 from .errors import InputError
 
 EARTH_RADIUS_KM = 6371.0
@@ -20,7 +21,9 @@ def site_table(data: xr.DataArray) -> pd.DataFrame:
         for name, coordinate in data.coords.items()
         if coordinate.dims == ("site",) and name != "site"
     }
-    return pd.DataFrame(columns, index=pd.Index(data["site"].values, name="site"))
+    table = pd.DataFrame(columns, index=pd.Index(data["site"].values, name="site"))
+    table.attrs = {"crs": crs} if (crs := stated_crs(data)) else {}
+    return table
 
 
 def axis_names(sites: pd.DataFrame) -> tuple[str, str]:
@@ -33,7 +36,8 @@ def axis_names(sites: pd.DataFrame) -> tuple[str, str]:
     )
 
 
-def _unit_vectors(lon: np.ndarray, lat: np.ndarray) -> np.ndarray:
+def unit_vectors(lon: np.ndarray, lat: np.ndarray) -> np.ndarray:
+    """Give the directions of places from the earth's centre: (..., 3)."""
     lon, lat = np.radians(lon), np.radians(lat)
     return np.stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)], axis=-1)
 
@@ -56,7 +60,7 @@ class Frame:
         first, second = sites[list(axes)].to_numpy(float).T
         if axes[0] == "x":
             return cls(axes, (first.mean(), second.mean()))
-        x, y, z = _unit_vectors(first, second).mean(axis=0)
+        x, y, z = unit_vectors(first, second).mean(axis=0)
         return cls(axes, (np.degrees(np.arctan2(y, x)), np.degrees(np.arctan2(z, np.hypot(x, y)))))
 
     @property
@@ -75,9 +79,9 @@ class Frame:
         lon, lat = self.centre
         if not self.spherical:
             return np.stack([first - lon, second - lat, np.zeros(len(first))], axis=-1)
-        basis = _unit_vectors(np.array([lon + 90, lon, lon]), np.array([0, lat + 90, lat]))
+        basis = unit_vectors(np.array([lon + 90, lon, lon]), np.array([0, lat + 90, lat]))
         return EARTH_RADIUS_KM * (
-            np.einsum("si,ai->sa", _unit_vectors(first, second), basis) - [0, 0, 1]
+            np.einsum("si,ai->sa", unit_vectors(first, second), basis) - [0, 0, 1]
         )
 
 

@@ -10,6 +10,8 @@ import xarray as xr
 from .alignment import on_shared_times
 from .calendars import label
 from .checks import code_findings
+from .covariates import with_covariates
+from .crs import COORDINATE, agreed, crs_coordinate, stated_crs
 from .errors import InputError, listing, warn
 from .geometry import site_table
 from .layouts import station_arrays
@@ -20,7 +22,13 @@ _DIMS = ("time", "site", "variable")
 _KEPT_ATTRS = ("units", "time_stamp", "numbered")
 
 
-def observations(values: Any, sites: pd.DataFrame | None = None) -> xr.DataArray:
+def observations(
+    values: Any,
+    sites: pd.DataFrame | None = None,
+    *,
+    covariates: Mapping[str, Any] | None = None,
+    crs: Any = None,
+) -> xr.DataArray:
     """Join records and the places where they were taken.
 
     Parameters
@@ -35,6 +43,12 @@ def observations(values: Any, sites: pd.DataFrame | None = None) -> xr.DataArray
         Indexed by site, with columns `lon` and `lat`, or `x` and `y`. Other columns become
         coordinates along `site`; rows that `values` does not mention are left out. Not needed
         where `values` holds the coordinates.
+    covariates : dict, optional
+        By name: a DataFrame (time by site), a DataArray on a grid with or without time, or the path
+        of a netCDF, Zarr or GeoTIFF file. Each site takes the value of its cell, matched to the
+        records' times and unit. They become coordinates on `site`, or on `time` and `site`.
+    crs : optional
+        The CRS of the sites' `x` and `y`, such as `"EPSG:25832"`, unless they state one.
 
     Returns
     -------
@@ -48,10 +62,13 @@ def observations(values: Any, sites: pd.DataFrame | None = None) -> xr.DataArray
         raise InputError("values holds no variable")
     clean = {name: _dated(labelled(array)) for name, array in arrays.items()}
     data = _stacked(clean) if by_variable or len(clean) > 1 else clean.popitem()[1]
-    data = _located(on_shared_times(data), _own_sites(arrays) if sites is None else sites)
+    if sites is None:
+        sites = _own_sites(arrays)
+        crs = crs if stated_crs(sites) else agreed(stated_crs(values), crs)
+    data = _with_series(_located(on_shared_times(data), sites, crs), arrays)
     for message in code_findings(data):
         warn(message)
-    return data
+    return with_covariates(data, covariates)
 
 
 def checked_observations(data: object) -> xr.DataArray:
@@ -64,7 +81,19 @@ def checked_observations(data: object) -> xr.DataArray:
             f"data must be a DataArray from observations(values, sites) or read_observations; "
             f"got {type(data).__name__}"
         )
-    return _located(labelled(data), _own_sites({"": data}))
+    return _with_series(_located(labelled(data), _own_sites({"": data})), {"": data})
+
+
+def _with_series(data: xr.DataArray, arrays: dict[str, xr.DataArray]) -> xr.DataArray:
+    """Keep the covariates that came with the records, and the units of those that have no time."""
+    for array in map(_with_all_dims, arrays.values()):
+        for name, own in array.coords.items():
+            if own.dims == ("site",) and name in data.coords and "units" in own.attrs:
+                data[name].attrs["units"] = own.attrs["units"]
+            elif {*own.dims} == {*_DIMS[:2]} and own.dtype.kind in "biuf" and not axis_of(name):
+                series = labelled(own).reindex(time=data["time"], site=data["site"])
+                data = data.assign_coords({name: series.variable})
+    return data
 
 
 def _dated(data: xr.DataArray) -> xr.DataArray:
@@ -130,7 +159,8 @@ def _from_geo_table(values: pd.DataFrame) -> xr.DataArray:
             "pass observations(table[column], sites=table)"
         )
     array = _from_table(records.iloc[:, 0] if records.shape[1] == 1 else records.T)
-    return array.assign_coords({axis: ("site", table[axis].to_numpy()) for axis in axes})
+    places = {axis: ("site", table[axis].to_numpy()) for axis in axes}
+    return array.assign_coords(places | crs_coordinate(stated_crs(table)))
 
 
 def _ids(labels: Any) -> np.ndarray:
@@ -144,10 +174,12 @@ def _with_all_dims(data: xr.DataArray) -> xr.DataArray:
         if "units" in data.coords:
             data = data.assign_attrs(units=data["units"].item()).drop_vars("units")
     if "site" in data.coords and data["site"].ndim == 0:
-        own = [name for name, c in data.coords.items() if c.ndim == 0 and name not in _DIMS]
-        data = data.expand_dims("site").assign_coords(
-            {name: ("site", data[name].values[None]) for name in own}
-        )
+        own = {
+            name: c.variable.set_dims((*c.dims, "site"))
+            for name, c in data.coords.items()
+            if {*c.dims} <= {"time"} and name not in (*_DIMS, COORDINATE)
+        }
+        data = data.expand_dims("site").assign_coords(own)
     if "site" not in data.dims or not set(data.dims) <= set(_DIMS):
         raise InputError(
             f"observations have the dimensions (time, site) or (time, site, variable), "
@@ -233,11 +265,13 @@ def _own_sites(arrays: dict[str, xr.DataArray]) -> pd.DataFrame:
         raise InputError(
             "the sites have no coordinates; pass sites, with 'lon' and 'lat', or 'x' and 'y'"
         )
+    for array in whole:
+        table.attrs["crs"] = agreed(stated_crs(array), table.attrs.get("crs"))
     return table
 
 
-def _located(data: xr.DataArray, sites: object) -> xr.DataArray:
-    table = labelled_sites(sites)
+def _located(data: xr.DataArray, sites: object, crs: object = None) -> xr.DataArray:
+    table = labelled_sites(sites, crs)
     ids = data.get_index("site")
     absent = ids[~ids.isin(table.index)]
     if len(absent):
@@ -250,4 +284,5 @@ def _located(data: xr.DataArray, sites: object) -> xr.DataArray:
     taken = [name for name in table.columns if name in data.coords or name in _DIMS]
     if taken:
         raise InputError(f"the column {listing(taken)} of sites has a reserved name; rename it")
-    return data.assign_coords({name: ("site", c.to_numpy()) for name, c in table.items()})
+    columns = {name: ("site", c.to_numpy()) for name, c in table.items()}
+    return data.assign_coords(columns | crs_coordinate(stated_crs(table)))

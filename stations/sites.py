@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from pandas.api.types import is_datetime64_dtype, is_numeric_dtype
 
+from .crs import DEGREES, PLANE, agreed, axes_of, stated_crs, with_crs
 from .errors import InputError, listing
 from .geometry import axis_names
 
@@ -78,15 +79,18 @@ def _from_points(table: Any) -> pd.DataFrame:
             f"the geometry of sites {listing(table.index[others])} is not a point; "
             "use their centroids"
         )
-    first, second = ("lon", "lat") if table.crs and table.crs.is_geographic else ("x", "y")
+    first, second = axes_of(crs) if (crs := stated_crs(table)) else PLANE
     kept = [name for name in table.columns if name != points.name and not axis_of(name)]
     return pd.DataFrame(table[kept]).assign(
         **{first: points.x.to_numpy(), second: points.y.to_numpy()}
     )
 
 
-def labelled_sites(sites: object) -> pd.DataFrame:
-    """Give a plain table indexed by text ids, with its axes under their standard names."""
+def labelled_sites(sites: object, crs: object = None) -> pd.DataFrame:
+    """Give a plain table indexed by text ids, with its axes under their standard names.
+
+    Its CRS, or else `crs`, is in `attrs["crs"]`.
+    """
     if not isinstance(sites, pd.DataFrame):
         raise InputError(
             "sites must be a DataFrame with the columns 'lon' and 'lat', or 'x' and 'y'; "
@@ -114,9 +118,8 @@ def labelled_sites(sites: object) -> pd.DataFrame:
         for axis in ("lon", "lat")
         if axis in headed
     }
-    return (
-        table.set_axis(columns, axis=1).set_axis(site_ids(table.index, "sites")).assign(**degrees)
-    )
+    table = table.set_axis(columns, axis=1).set_axis(site_ids(table.index, "sites"))
+    return with_crs(table.assign(**degrees), agreed(stated_crs(sites), crs))
 
 
 def joined_sites(tables: list[pd.DataFrame]) -> pd.DataFrame:
@@ -169,7 +172,7 @@ def _covariate(column: pd.Series) -> np.ndarray:
     return column.astype(str).where(column.notna(), "").to_numpy(object)
 
 
-def checked_sites(sites: object) -> pd.DataFrame:
+def checked_sites(sites: object, crs: object = None) -> pd.DataFrame:
     """Validate a table of stations or targets.
 
     Parameters
@@ -178,13 +181,15 @@ def checked_sites(sites: object) -> pd.DataFrame:
         With columns `lon` and `lat`, or `x` and `y`, in any letter case or spelled out. The ids
         are its `site` column if it has one, else its index. Longitudes may run from -180 to 180
         or from 0 to 360, and may cross the date line.
+    crs : optional
+        The CRS of a table that states none.
 
     Returns
     -------
     DataFrame
         A new table indexed by distinct text ids, with finite float64 coordinates.
     """
-    table = labelled_sites(sites)
+    table = labelled_sites(sites, crs)
     if len(table) == 0:
         raise InputError("sites has no rows")
     axes = axis_names(table)
@@ -192,7 +197,7 @@ def checked_sites(sites: object) -> pd.DataFrame:
         name: _coordinates(column) if name in axes else _covariate(column)
         for name, column in table.items()
     }
-    table = pd.DataFrame(columns, index=table.index)
-    if axes[0] == "lon":
+    table = with_crs(pd.DataFrame(columns, index=table.index), stated_crs(table))
+    if axes == DEGREES:
         _check_degrees(table)
     return table

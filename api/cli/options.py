@@ -6,7 +6,7 @@ from typing import Any
 
 import geocopula as gc
 
-from ..stations.errors import InputError, warn
+from ..stations.errors import InputError
 
 
 def add_command(commands: Any, name: str, summary: str, *examples: str) -> argparse.ArgumentParser:
@@ -105,32 +105,18 @@ def chosen_times(args: argparse.Namespace, model: "gc.Model") -> Any:
     return axis.times[np.unique(np.concatenate(rows))]
 
 
-def _grid_file(name: str, covariates: list[str]) -> Any:
-    import xarray as xr
-
-    from ..stations.grids import checked_grid
-
-    if not Path(name).is_file():
-        raise InputError(f"there is no file {name!r}")
-    try:
-        cells = checked_grid(xr.load_dataset(Path(name).absolute()))
-    except (ValueError, OSError) as error:
-        cause = error if isinstance(error, InputError) else "it is damaged, or no netCDF file"
-        raise InputError(f"{name}: {cause}") from error
-    absent = [covariate for covariate in covariates if covariate not in cells.variables]
-    if len(absent) == 1 and "Band1" in cells and "Band2" not in cells:  # As GDAL names a raster.
-        warn(f"{name}: taking Band1 as the covariate {absent[0]!r}")
-        return cells.rename(Band1=absent[0])
-    return cells
-
-
 def chosen_targets(args: argparse.Namespace, model: "gc.Model", default: int | None) -> Any:
     """Give the sites or the grid that `--targets` or `--grid` names."""
     if args.targets is None:
         cells = default if args.grid is None else args.grid
         return None if cells is None else gc.grid(model.data, cells)
-    if Path(args.targets).suffix.lower() != ".nc":
-        return gc.read_sites(args.targets)
-    from ..models.model import posterior_of
+    from ..stations.cells import Cells
+    from ..stations.rasters import is_raster_path, open_raster
 
-    return _grid_file(args.targets, posterior_of(model).problem.margins.covariates)
+    if not is_raster_path(args.targets):
+        return gc.read_sites(args.targets)
+    raster = open_raster(args.targets)
+    try:
+        return Cells.of(raster)
+    except InputError as error:
+        raise InputError(f"{args.targets}: " + error.message) from None

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..stations.grids import grid_dims, grid_mapping
+from ..stations.cells import Cells
 from ..stations.observations import checked_observations
 from ..stations.timeline import label
 from ..stations.writing import replacing
@@ -44,7 +44,7 @@ def _flattened(results: xr.Dataset) -> xr.Dataset:
                 f"{stem}_{x:g}": array.isel({dim: k}, drop=True)
                 for k, x in enumerate(array[dim].values)
             }
-    return xr.Dataset(columns).drop_vars("crs", errors="ignore")
+    return xr.Dataset(columns).drop_vars(["crs", "spatial_ref"], errors="ignore")
 
 
 def _by_variable(results: xr.Dataset) -> xr.Dataset:
@@ -87,20 +87,18 @@ def write_table_or_netcdf(path: str | os.PathLike, results: xr.Dataset) -> None:
         _write_netcdf(path, results)
 
 
-def _on_grid(records: xr.Dataset, cells: xr.Dataset) -> xr.Dataset:
+def _on_grid(records: xr.Dataset, cells: Cells) -> xr.Dataset:
     """Lay records at a grid's cells, which come row by row, out as maps."""
-    dims = grid_dims(cells)
-    shape = -1, *(cells.sizes[dim] for dim in dims)
-    maps = xr.Dataset(
+    dims, shape = cells.dims, (-1, *cells.sizes.values())
+    return xr.Dataset(
         {name: (("time", *dims), x.values.reshape(shape), x.attrs) for name, x in records.items()},
-        {"time": records["time"], **{dim: cells[dim].variable for dim in dims}},
+        {"time": records["time"], **cells.coords()},
         {"Conventions": "CF-1.8"},
     )
-    return maps.assign_coords(grid_mapping(cells))
 
 
 def write_records(
-    path: str | os.PathLike, records: xr.DataArray, cells: xr.Dataset | None = None
+    path: str | os.PathLike, records: xr.DataArray, cells: Cells | None = None
 ) -> None:
     """Write observations in a form that `read_observations` reads, or as netCDF maps of `cells`."""
     several = "variable" in records.dims

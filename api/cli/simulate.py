@@ -22,13 +22,13 @@ def add_to(commands: Any) -> argparse.ArgumentParser:
 
 def run(args: argparse.Namespace) -> None:
     """Write new records."""
-    import xarray as xr
-
+    from ..models.inputs.targets import is_grid
+    from ..stations.cells import Cells
     from .outputs import write_records
 
     checked_suffix(args, ".nc", ".csv")
     model, idata = gc.load(args.fit)
     sites = chosen_targets(args, model, None)
     records = model.simulate(idata, args.n, sites, args.seed)
-    write_records(args.out, records, sites if isinstance(sites, xr.Dataset) else None)
+    write_records(args.out, records, Cells.of(sites) if is_grid(sites) else None)
     print(f"Wrote {args.out}")

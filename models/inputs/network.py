@@ -8,7 +8,9 @@ import pandas as pd
 import xarray as xr
 from scipy.spatial.distance import pdist
 
-from ...stations.errors import InputError
+from ...stations.covariates import Recorded
+from ...stations.crs import PLANE, axes_of, coordinates_in
+from ...stations.errors import InputError, naming
 from ...stations.geometry import Frame, Points, site_table
 from ...stations.pairs import Nearest, spread_sample
 from ...stations.timeline import TimeAxis
@@ -40,7 +42,33 @@ class Network:
 
     @cached_property
     def stations(self) -> Targets:
-        return Targets(self.sites, self.frame.positions(self.sites), np.arange(len(self.sites)))
+        series = {name: Recorded(self.times, self.data[name].values) for name in self.series}
+        positions = self.frame.positions(self.sites)
+        return Targets(self.sites, positions, np.arange(len(self.sites)), series)
+
+    @property
+    def crs(self) -> str | None:
+        """The CRS that the stations state."""
+        return self.sites.attrs.get("crs")
+
+    @cached_property
+    def series(self) -> list[str]:
+        """The covariates that change with time."""
+        return [str(name) for name, x in self.data.coords.items() if x.dims == ("time", "site")]
+
+    def has(self, name: str) -> bool:
+        """Say whether the stations have a covariate."""
+        return name in self.series or name in self.sites
+
+    def covariate(self, name: str) -> np.ndarray:
+        """Give a covariate as (time, site) if it changes with time, and else as (site,)."""
+        return self.stations.covariate(name, self.times)
+
+    def unit_of(self, name: str) -> str:
+        """Give the unit that a covariate is to have at targets: as at the stations, if known."""
+        of_records = name in self.series and "variable" not in self.data.dims
+        own = self.data[name].attrs.get("units") if self.has(name) else None
+        return str(own or (self.data.attrs.get("units", "") if of_records else ""))
 
     @cached_property
     def variables(self) -> list[str]:
@@ -75,13 +103,23 @@ class Network:
         return float(np.median(distances[distances > 0])) if distances.any() else 1.0
 
     def targets(self, table: pd.DataFrame) -> Targets:
-        """Place a table of targets in the network's frame."""
-        if not set(self.frame.axes) <= set(table.columns):
+        """Place a table of targets in the network's frame, with its coordinates in their CRS."""
+        if self.crs and axes_of(self.crs) == PLANE and not table.attrs.get("crs"):
+            table = table.copy(deep=False)
+            table.attrs = {"crs": self.crs} if "lon" not in table else {}
+        placed = {}
+        for axes in (self.frame.axes, PLANE) if "x" in self.sites else (self.frame.axes,):
+            if (found := coordinates_in(table, axes, self.crs)) is not None:
+                placed |= dict(zip(axes, found, strict=True))
+        if not set(self.frame.axes) <= set(placed):
             first, second = self.frame.axes
             raise InputError(
                 f"the stations are placed by {first!r} and {second!r}, so the targets must be "
-                f"too; they have {list(table.columns)}"
+                f"too; they have {list(table.columns)}. "
+                + naming("Or state the CRS of x and y with {crs}, and they are converted")
             )
+        table = table.assign(**placed)
+        table.attrs = dict(self.sites.attrs)
         return Targets(table, self.frame.positions(table))
 
     def direction(self) -> float:

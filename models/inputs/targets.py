@@ -1,15 +1,18 @@
 """The places and times at which a model is asked for values."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ...stations.errors import InputError
+from ...stations.cells import Cells
+from ...stations.covariates import Recorded, Sampled
+from ...stations.errors import InputError, listing
 from ...stations.geometry import site_table
-from ...stations.grids import cell_table, grid_dims
+from ...stations.rasters import is_raster_path
 from ...stations.sites import checked_sites
 
 
@@ -24,18 +27,37 @@ class Targets:
     positions : ndarray (target, 3)
     stations : ndarray of int, optional
         Where the targets are the stations themselves, which ones.
+    series : dict
+        The covariates that change with time.
     """
 
     table: pd.DataFrame
     positions: np.ndarray
     stations: np.ndarray | None = None
+    series: Mapping[str, Recorded | Sampled] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.positions)
 
     def __getitem__(self, index: np.ndarray) -> "Targets":
         stations = None if self.stations is None else self.stations[index]
-        return Targets(self.table.iloc[index], self.positions[index], stations)
+        series = {name: values[index] for name, values in self.series.items()}
+        return Targets(self.table.iloc[index], self.positions[index], stations, series)
+
+    def covariate(self, name: str, times: np.ndarray) -> np.ndarray:
+        """Give a covariate as (time, target) if it changes with time, and else as (target,)."""
+        if name in self.series:
+            return self.series[name].at(np.asarray(times))
+        if name not in self.table:
+            raise InputError(
+                f"the model needs the covariate {name!r}, but the sites have only "
+                f"{listing([*self.table.columns, *self.series], 12)}"
+            )
+        if self.table[name].dtype.kind not in "biuf":
+            raise InputError(
+                f"the covariate {name!r} must be numeric; make a 0/1 column of each class"
+            )
+        return self.table[name].to_numpy(float)
 
 
 @dataclass(frozen=True)
@@ -69,23 +91,15 @@ class Query:
 
 def is_grid(sites: Any) -> bool:
     """Say whether `sites` is a grid, as opposed to a list of places."""
-    return isinstance(sites, xr.Dataset | xr.DataArray) and "site" not in {
-        *sites.dims,
-        *sites.coords,
-    }
+    if isinstance(sites, xr.Dataset | xr.DataArray):
+        return "site" not in {*sites.dims, *sites.coords}
+    return isinstance(sites, Cells) or is_raster_path(sites)
 
 
-def target_count(sites: Any) -> int:
-    """Count targets without listing a grid's cells."""
-    if is_grid(sites):
-        return int(np.prod([sites.sizes[dim] for dim in grid_dims(sites)], dtype=float))
-    return len(target_table(sites))
-
-
-def target_table(sites: Any) -> pd.DataFrame:
+def target_table(sites: Any, crs: object = None) -> pd.DataFrame:
     """List the targets of a table, a grid or some observations."""
     if is_grid(sites):
-        return cell_table(sites).rename_axis("site")
+        return Cells.of(sites, crs).table()
     if isinstance(sites, xr.Dataset) and "site" in sites.dims:
         sites = site_table(sites.set_coords(list(sites.data_vars))["site"])
     if isinstance(sites, xr.DataArray) and "site" in sites.dims:
@@ -95,7 +109,7 @@ def target_table(sites: Any) -> pd.DataFrame:
             "sites must be a grid(...), or a DataFrame with a row for each target and the columns "
             f"'lon' and 'lat', or 'x' and 'y'; got {type(sites).__name__}"
         )
-    return checked_sites(sites)
+    return checked_sites(sites, crs)
 
 
 def site_coords(table: pd.DataFrame) -> dict[str, Any]:

@@ -11,7 +11,8 @@ import numpy as np
 
 from ...stations.errors import InputError, listing
 from ..inputs.limits import check_chunks
-from .maps import Layout, Summary
+from .layout import Layout
+from .maps import Summary
 from .predictor import Predictor
 
 _AUTO = {"time": 16, "site": 50_000}

@@ -1,21 +1,101 @@
-"""What is refused or warned of when a model is asked for values."""
+"""What a verb is asked for, checked once."""
 
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, Self
 
 import numpy as np
-import pandas as pd
-from scipy.spatial import KDTree
 
-from ...stations.errors import listing, warn
-from ...stations.timeline import label
+from ...stations.errors import InputError, listing, warn
+from ...stations.timeline import TimeAxis, label
+from ...stations.times import kind_of
 from ..assembly.problem import Problem
+from ..inputs.limits import check_count, generator
 from ..inputs.network import Network
-from ..inputs.targets import Targets, target_count
+from ..inputs.places import Places
+from .layout import Layout
+from .posterior_draws import select_draws
+from .predictor import Predictor
 
 
-def site_count(network: Network, sites: Any) -> int:
-    """Count the targets of a `sites` argument, in which None stands for the stations."""
-    return len(network.sites) if sites is None else target_count(sites)
+@dataclass(frozen=True, eq=False)
+class Request:
+    """The places, times, covariates, draws and seed of one call, checked and placed.
+
+    Attributes
+    ----------
+    rows : ndarray of int
+        The times asked for, as rows of the data.
+    """
+
+    problem: Problem
+    places: Places
+    rows: np.ndarray
+    draws: int
+    rng: np.random.Generator
+
+    @classmethod
+    def of(
+        cls,
+        problem: Problem,
+        sites: Any,
+        *,
+        rows: np.ndarray | None = None,
+        draws: int = 1,
+        seed: Any = None,
+        covariates: Any = None,
+        crs: object = None,
+    ) -> Self:
+        """Check the arguments, without yet reading a covariate or listing a grid's cells."""
+        check_count(draws, "draws")
+        optional = getattr(problem.margins, "optional_covariates", ())
+        places = Places(
+            problem.network, sites, problem.margins.covariates, optional, covariates, crs
+        )
+        rows = np.arange(len(problem.network.times)) if rows is None else rows
+        return cls(problem, places, rows, draws, generator(seed))
+
+    @property
+    def times(self) -> np.ndarray:
+        """The times asked for."""
+        return self.problem.network.times[self.rows]
+
+    def values_per_place(self, each_time: int) -> int:
+        """Count the numbers that one place gets over all the times and variables."""
+        return each_time * len(self.rows) * len(self.problem.network.variables)
+
+    def placed(self, times: np.ndarray | None = None, *, lenient: bool = False) -> Layout:
+        """Match the covariates to the times, once the request's size has been accepted."""
+        self.places.prepare(self.times if times is None else times, lenient=lenient)
+        return Layout(self.problem, self.places)
+
+    def predictor(self, idata: Any) -> tuple[Predictor, int]:
+        """Choose the posterior's draws, and say how many chains they come in."""
+        key = int(self.rng.integers(2**63))
+        drawn, chains = select_draws(self.problem, idata, self.draws, self.rng)
+        return Predictor(self.problem, drawn, self.rows, key), chains
+
+    def new_times(self, n: int) -> np.ndarray:
+        """Give the times of a simulation: those after the data, unless a covariate has others."""
+        axis, own = self.problem.network.axis, self.places.own_times()
+        following = axis.following(n)
+        if own is None or kind_of(own) != kind_of(axis.times) or own[-1] >= following[-1] > own[0]:
+            return following
+        first, last = axis.position(own[[0, -1]])
+        if np.floor(last + 0.5) - np.ceil(first - 1e-9) + 1 < n:
+            raise InputError(
+                f"the covariates, from {label(own[0])} to {label(own[-1])}, cover fewer than the "
+                f"n={n} times to be simulated"
+            )
+        return _in_step(axis, own, n)
+
+
+def _in_step(axis: TimeAxis, own: np.ndarray, n: int) -> np.ndarray:
+    """Give the first `n` times of a covariate, or of the records' step if its own is shorter."""
+    position = axis.position(own)
+    if len(own) < 2 or np.median(np.diff(position)) > 0.85:
+        return own[:n]
+    whole = own[np.isclose(position, np.rint(position))]
+    return whole[int(len(whole) > n and whole[0] == own[0]) :][:n]
 
 
 def chosen_rows(network: Network, times: Any) -> np.ndarray:
@@ -28,45 +108,6 @@ def chosen_rows(network: Network, times: Any) -> np.ndarray:
             "prediction there shows the climate, or what the model remembers, and not what happened"
         )
     return rows
-
-
-def warn_if_misplaced(network: Network, targets: Targets) -> None:
-    """Warn of targets that are far from the network, or that seem to be in another unit."""
-    gaps = KDTree(network.stations.positions).query(targets.positions)[0]
-    if (far := gaps > network.width).any():
-        place = targets.table[list(network.frame.axes)].iloc[gaps.argmax()]
-        warn(
-            f"targets {listing(targets.table.index[far], 3)} lie far outside the network: "
-            f"{', '.join(f'{axis} {x:.8g}' for axis, x in place.items())} is {gaps.max():.4g} "
-            f"{network.frame.unit} from the nearest station, and the network is only "
-            f"{network.width:.4g} across. Check the coordinates' order and unit"
-        )
-    elif not network.frame.spherical:
-        # Near the origin, kilometres mistaken for metres fall inside the network, in one dot.
-        scaled = 1000 * targets.table[["x", "y"]].to_numpy(float)
-        reach = np.linalg.norm(scaled - network.frame.centre, axis=1).max()
-        if reach < network.width < 10 * np.linalg.norm(np.ptp(scaled, axis=0)):
-            warn(
-                f"the targets all lie within {np.abs(scaled).max() / 1000:.4g} of the origin, in a "
-                f"network {network.width:.4g} across; are they in km and the stations in metres?"
-            )
-
-
-def warn_if_extrapolating(network: Network, name: str, values: pd.Series | np.ndarray) -> None:
-    """Warn of a covariate that is far beyond the stations': in another unit, or a no-data code."""
-    if name in network.frame.axes:
-        return
-    own, flat = network.sites[name], np.ravel(values).astype(float)
-    beyond = np.nan_to_num(np.maximum(own.min() - flat, flat - own.max()), posinf=0)
-    if (wild := beyond > 2 * (own.max() - own.min())).any():
-        where = f"{wild.sum():,} cells"
-        if isinstance(values, pd.Series):
-            where = f"targets {listing(values.index[wild], 3)}"
-        warn(
-            f"the covariate {name!r} runs from {own.min():g} to {own.max():g} at the stations, but "
-            f"reaches {flat[beyond.argmax()]:g} at {where}. Check its unit, and make codes for "
-            "missing values NaN"
-        )
 
 
 def warn_if_unresolved(

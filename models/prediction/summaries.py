@@ -9,17 +9,17 @@ import xarray as xr
 from scipy.special import ndtri
 
 from ...stations.errors import InputError, listing
-from ...stations.grids import grid_dims
 from ..assembly.problem import Problem
 from ..copulas import Copula
 from ..copulas.measures import check_level, effective_range, lags_along, measured
 from ..inputs.limits import check_count, check_draws, check_maps, generator
-from ..inputs.targets import is_grid, site_coords, target_table
+from ..inputs.places import Places
 from ..work import one_blas_thread
 from .exceedances import JointEvent, ReturnLevels, conditional_chances, given_site
-from .maps import Layout, Summary, checked_targets, numbers
+from .layout import Layout
+from .maps import Summary, numbers
 from .posterior_draws import select_draws, some
-from .request import site_count
+from .request import Request
 
 
 class Summaries:
@@ -164,8 +164,9 @@ class Summaries:
         levels = ReturnLevels.of(problem, years, per_year, time)
         summary, rng = Summary.of(quantiles, thresholds), generator(random_seed)
         check_count(draws, "draws", 2)
-        check_maps(summary.size * len(years), site_count(problem.network, sites), lazy=False)
-        layout, drawn = Layout(problem, sites), select_draws(problem, idata, draws, rng)[0]
+        request = Request.of(problem, sites, rows=problem.network.axis.locate(time))
+        check_maps(summary.size * len(years), len(request.places), lazy=False)
+        layout, drawn = request.placed(lenient=True), select_draws(problem, idata, draws, rng)[0]
         seed = int(rng.integers(2**63))
         stacked = layout.filled(lambda x: levels.summarised(x, summary, drawn, draws, seed))
         return layout.dataset(stacked, summary, {"period": years})
@@ -197,24 +198,16 @@ class Summaries:
         -------
         DataArray (draw, site), or for a grid (draw, lat, lon) or (draw, y, x)
         """
-        problem, network = self._problem, self._problem.network
+        problem, places = self._problem, Places(self._problem.network, sites)
         check_level(level)
-        check_draws(draws, site_count(problem.network, sites), "conditional_exceedance")
+        check_draws(draws, len(places), "conditional_exceedance")
         place, pair = given_site(problem, given), self._variable_pair(variables)
-        targets = network.stations if sites is None else network.targets(target_table(sites))
         drawn = self._draws(idata, draws)
-        chances = conditional_chances(problem, drawn, place, targets, level, pair)
-        dims = grid_dims(sites) if is_grid(sites) else ("site",)
-        coords = (
-            {x: sites[x].variable for x in dims} if is_grid(sites) else site_coords(targets.table)
+        chances = Layout(problem, places).filled(
+            lambda x: conditional_chances(problem, drawn, place, x, level, pair)[..., None]
         )
-        shape = draws, *(len(coords[dim]) for dim in dims)
-        return xr.DataArray(
-            chances.reshape(shape),
-            {"draw": np.arange(draws), **coords},
-            ("draw", *dims),
-            "conditional_exceedance",
-        )
+        coords, dims = {"draw": np.arange(draws), **places.coords()}, ("draw", *places.sizes)
+        return xr.DataArray(chances[..., 0], coords, dims, "conditional_exceedance")
 
     def joint_exceedance(
         self,
@@ -253,8 +246,9 @@ class Summaries:
         if (level is None) == (threshold is None):
             raise InputError("joint_exceedance needs either level or threshold, and not both")
         check_count(samples, "samples")
-        check_draws(samples, site_count(problem.network, sites), "joint_exceedance")
-        targets = checked_targets(problem, sites)
+        request = Request.of(problem, sites)
+        check_draws(samples, len(request.places), "joint_exceedance")
+        targets = request.placed(lenient=True).places.block()[0]
         needed = len(targets) if at_least is None else at_least
         check_count(needed, "at_least")
         if level is None:

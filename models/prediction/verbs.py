@@ -1,6 +1,6 @@
 """A model's verbs that give values: at new sites, on maps, or for new times."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,13 +10,12 @@ from ...stations.errors import gathered_reports
 from ..assembly.new_records import replicated, simulated
 from ..assembly.problem import Problem
 from ..inputs.limits import check_count, check_draws, check_maps, generator
-from ..inputs.targets import site_coords
+from ..inputs.targets import Targets, site_coords
 from ..work import one_blas_thread
 from .dask_maps import lazy_summaries
-from .maps import Layout, Summary, checked_targets
+from .maps import Summary
 from .posterior_draws import select_draws, some
-from .predictor import Predictor
-from .request import chosen_rows, site_count, warn_if_misplaced, warn_if_unresolved
+from .request import Request, chosen_rows, warn_if_unresolved
 
 _MOST_SIMULATED_DRAWS = 50
 
@@ -26,13 +25,13 @@ class Predictive:
 
     _problem: Problem
 
-    def _predictor(
-        self, idata: Any, rows: np.ndarray, draws: int, seed: Any
-    ) -> tuple[Predictor, int]:
-        rng = generator(seed)
-        key = int(rng.integers(2**63))
-        drawn, chains = select_draws(self._problem, idata, draws, rng)
-        return Predictor(self._problem, drawn, rows, key), chains
+    def _request(
+        self, sites: Any, times: Any, draws: int, seed: Any, covariates: Any, crs: Any
+    ) -> Request:
+        rows = chosen_rows(self._problem.network, times)
+        return Request.of(
+            self._problem, sites, rows=rows, draws=draws, seed=seed, covariates=covariates, crs=crs
+        )
 
     def predict(
         self,
@@ -43,6 +42,8 @@ class Predictive:
         draws: int = 200,
         random_seed: Any = None,
         progressbar: bool = True,
+        covariates: Mapping[str, Any] | None = None,
+        crs: Any = None,
     ) -> xr.DataArray:
         """Draw records at the targets jointly, given the observations.
 
@@ -50,7 +51,7 @@ class Predictive:
         ----------
         idata : DataTree or None
             The posterior; None if every parameter is fixed.
-        sites : DataFrame, grid or None
+        sites : DataFrame, GeoDataFrame, grid, raster file or None
             A target is a new record at its coordinates, even on top of a station. None means
             the stations themselves: their records are kept and their gaps filled.
         times : optional
@@ -59,28 +60,23 @@ class Predictive:
             In all. They are spread evenly over the posterior, in its chains if they divide.
         random_seed : int or Generator, optional
         progressbar : bool
+        covariates : dict, optional
+            The model's covariates at the targets, by name, as for `observations`. They need not
+            be given where `sites` holds them. Cells of a grid that lack one are left NaN.
+        crs : optional
+            The CRS of `sites` and of covariates that state none; by default the stations'.
 
         Returns
         -------
         DataArray (chain, draw, time, site[, variable])
         """
-        network = self._problem.network
-        rows = chosen_rows(network, times)
-        check_count(draws, "draws")
-        check_draws(
-            draws * len(rows) * len(network.variables), site_count(network, sites), "predict"
-        )
-        targets = checked_targets(self._problem, sites)
-        warn_if_misplaced(network, targets)
-        predictor, chains = self._predictor(idata, rows, draws, random_seed)
-        values = predictor.joint(targets, progressbar)
-        coords = {
-            "chain": np.arange(chains),
-            "draw": np.arange(draws // chains),
-            "time": network.times[rows],
-        }
+        request = self._request(sites, times, draws, random_seed, covariates, crs)
+        check_draws(request.values_per_place(draws), len(request.places), "predict")
+        layout, (predictor, chains) = request.placed(), request.predictor(idata)
+        values = layout.listed(lambda targets: predictor.joint(targets, progressbar))
+        first = {"chain": np.arange(chains), "draw": np.arange(draws // chains)}
         shaped = values.reshape(chains, -1, *values.shape[1:])
-        return network.labelled(shaped, (*coords, "site"), coords | site_coords(targets.table))
+        return layout.along_sites(shaped, first | {"time": request.times})
 
     def krige(
         self,
@@ -94,12 +90,14 @@ class Predictive:
         chunks: Any = None,
         random_seed: Any = None,
         progressbar: bool = True,
+        covariates: Mapping[str, Any] | None = None,
+        crs: Any = None,
     ) -> xr.Dataset:
         """Summarise each target's predictive law, at a cost linear in the targets.
 
         Parameters
         ----------
-        idata, sites, times, draws, random_seed, progressbar
+        idata, sites, times, draws, random_seed, progressbar, covariates, crs
             As for `predict`.
         quantiles : list of float
         thresholds : list of float
@@ -114,33 +112,40 @@ class Predictive:
             `mean`, `sd`, `quantiles` and `exceedance`, on (time, site), or for a grid on
             (time, lat, lon) or (time, y, x); `variable` comes last.
         """
-        network, summary = self._problem.network, Summary.of(quantiles, thresholds)
-        rows = chosen_rows(network, times)
+        summary = Summary.of(quantiles, thresholds)
         check_count(draws, "draws", 2)
-        per_target = summary.size * len(rows) * len(network.variables)
-        check_maps(per_target, site_count(network, sites), lazy=chunks is not None)
+        request = self._request(sites, times, draws, random_seed, covariates, crs)
+        size = request.values_per_place(summary.size)
+        check_maps(size, len(request.places), lazy=chunks is not None)
         warn_if_unresolved(self._problem, summary.quantiles, summary.thresholds, draws)
-        layout = Layout(self._problem, sites)
-        predictor = self._predictor(idata, rows, draws, random_seed)[0]
+        layout, predictor, rows = request.placed(), request.predictor(idata)[0], request.rows
         if chunks is None:
             stacked = layout.filled(
                 lambda x: predictor.summaries(x, rows, summary, summary.size, shown=progressbar)
             )
         else:
             stacked = lazy_summaries(predictor, layout, summary, chunks)
-        return layout.dataset(stacked, summary, {"time": network.times[rows]})
+        return layout.dataset(stacked, summary, {"time": request.times})
 
     def simulate(
-        self, idata: Any, n: int, sites: Any = None, random_seed: Any = None
+        self,
+        idata: Any,
+        n: int,
+        sites: Any = None,
+        random_seed: Any = None,
+        *,
+        covariates: Mapping[str, Any] | None = None,
+        crs: Any = None,
     ) -> xr.DataArray:
         """Draw new records that do not depend on the observed ones: a weather generator.
 
-        The times continue the data's calendar. A serially dependent series comes from one
+        The times continue the data's calendar, or are the first `n` of a covariate that has
+        other times. A serially dependent series comes from one
         posterior draw; independent replicates come in runs from up to 50.
 
         Parameters
         ----------
-        idata, sites, random_seed
+        idata, sites, random_seed, covariates, crs
             As for `predict`.
         n : int
             How many times.
@@ -149,20 +154,27 @@ class Predictive:
         -------
         DataArray (time, site[, variable])
         """
-        problem, network, rng = self._problem, self._problem.network, generator(random_seed)
+        problem, network = self._problem, self._problem.network
         check_count(n, "n")
-        check_draws(n * len(network.variables), site_count(network, sites), "simulate")
-        targets, steps = checked_targets(problem, sites), np.arange(n)
-        times = network.axis.following(n)
+        request = Request.of(problem, sites, seed=random_seed, covariates=covariates, crs=crs)
+        check_draws(n * len(network.variables), len(request.places), "simulate")
+        times, steps, rng = request.new_times(n), np.arange(n), request.rng
+        layout = request.placed(times, lenient=True)
         runs = 1 if problem.serial or problem.margins.warm_up else min(n, _MOST_SIMULATED_DRAWS)
         drawn = select_draws(problem, idata, runs, rng, spaced=False)[0]
+
+        def records(targets: Targets) -> np.ndarray:
+            parts = enumerate(np.array_split(steps, runs))
+            return np.concatenate(
+                [
+                    simulated(problem, some(drawn, [k]), targets, times[x], x, rng)[0]
+                    for k, x in parts
+                ]
+            )
+
         with one_blas_thread(), gathered_reports():
-            values = [
-                simulated(problem, some(drawn, [k]), targets, times[rows], rows, rng)[0]
-                for k, rows in enumerate(np.array_split(steps, runs))
-            ]
-        coords = {"time": times if len(network.times) > 1 else steps, **site_coords(targets.table)}
-        return network.labelled(np.concatenate(values), ("time", "site"), coords)
+            values = layout.listed(records)
+        return layout.along_sites(values, {"time": times if len(network.times) > 1 else steps})
 
     def replicate(self, idata: Any, draws: int = 50, random_seed: Any = None) -> xr.DataArray:
         """Simulate the data set again, with its times and gaps, once for each posterior draw.

@@ -6,11 +6,14 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from ..covariates import with_covariates
+from ..crs import agreed, stated_crs
 from ..errors import InputError, listing, warn
 from ..observations import observations
 from ..sites import checked_sites, joined_sites, labelled_sites
@@ -54,6 +57,8 @@ def read_observations(
     encoding: str | None = None,
     header: int | None = None,
     sheet: str | None = None,
+    covariates: Mapping[str, Any] | None = None,
+    crs: Any = None,
 ) -> xr.DataArray:
     """Read observations from delimited text, xlsx, Parquet, netCDF or GHCN-Daily `.dly`.
 
@@ -100,6 +105,8 @@ def read_observations(
         The line of the column names, counted from 1.
     sheet : str, optional
         The name of a workbook's sheet.
+    covariates, crs : optional
+        As for `observations`.
 
     Returns
     -------
@@ -135,13 +142,16 @@ def read_observations(
         values, stations = _paired(records, stations, options)
     with _naming(sites if isinstance(sites, str | os.PathLike) else path):
         used = [site for frame in values.values() for site in frame.columns]
-        stations = checked_sites(stations[stations.index.isin(used)])
+        stations = checked_sites(
+            stations[stations.index.isin(used)], agreed(stated_crs(sites), crs)
+        )
     with _naming(path):
         for name, frame in values.items():
             frame.attrs["numbered"] = date_format == "number"
             frame.attrs.update({"name": name} | ({"units": units} if units else {}))
         stacked = by_variable or np.array(value).ndim > 0
-        return observations(values if stacked else values.popitem()[1], stations)
+        data = observations(values if stacked else values.popitem()[1], stations)
+    return with_covariates(data, covariates)
 
 
 def read_sites(
@@ -155,6 +165,7 @@ def read_sites(
     encoding: str | None = None,
     header: int | None = None,
     sheet: str | None = None,
+    crs: Any = None,
 ) -> pd.DataFrame:
     """Read a table of stations or targets, with columns `lon` and `lat`, or `x` and `y`.
 
@@ -177,7 +188,7 @@ def read_sites(
     )
     table = _site_file(_path(path), options)
     with _naming(path):
-        return checked_sites(table)
+        return checked_sites(table, crs)
 
 
 @contextmanager

@@ -4,10 +4,15 @@ import pytest
 import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
 
+from geocopula.stations.cells import Cells, grid_dims
 from geocopula.stations.errors import InputError
-from geocopula.stations.grids import cell_table, grid, grid_dims
+from geocopula.stations.grids import grid
 from geocopula.stations.observations import observations
 from support.small_network import sites, wide
+
+
+def cell_table(raster):
+    return Cells.of(raster).table()
 
 
 def test_cells_tile_the_extent():
