@@ -30,6 +30,7 @@ _NAMES = {
     "models.saving.files": ("load", "save"),
     "diagnostics.validation.comparison": ("compare",),
     "diagnostics.validation.cross_validation": ("cross_validate",),
+    "diagnostics.validation.screening.report": ("mask_suspect", "screen"),
 }
 _MODULES = {
     "diagnostics": "diagnostics",

@@ -45,3 +45,4 @@ from .stations.readers import read_observations as read_observations, read_sites
 from .stations.transforms import block_maxima as block_maxima, difference as difference
 
 __version__: str
+from .diagnostics.validation.screening.report import mask_suspect as mask_suspect, screen as screen

@@ -3,6 +3,7 @@
 from .calibration import pit_histogram, reliability
 from .criterion import decision_criterion
 from .curves import dependence, pickands
+from .evidence import screening
 from .maps import field_map, rain_maps
 from .records import margin_quantiles, pairs
 
@@ -16,4 +17,5 @@ __all__ = [
     "pit_histogram",
     "rain_maps",
     "reliability",
+    "screening",
 ]

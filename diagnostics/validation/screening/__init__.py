@@ -1,0 +1,1 @@
+"""Finding the records that a station's neighbours contradict."""

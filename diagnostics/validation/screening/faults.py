@@ -1,0 +1,90 @@
+"""The tests for faults in any kind of record."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from .expected import medians
+from .search import Finding, Search, lasting, mistiming, singled_out, stretches, surprise
+
+_ENDS_A_RUN = -1e3
+
+
+def stuck(search: Search) -> Iterator[Finding]:
+    """Find one value repeated, more often than that value ever is, while the neighbours move."""
+    records = search.records
+    values = search.only_open(np.where(records.dry, np.inf, records.values))
+    before = pd.DataFrame(values).ffill().shift().to_numpy()
+    known = np.isfinite(values + before)
+    same = known & (values == before)
+    # Some values do last: fog, a calm, one tip of the bucket an hour. Ask the other stations.
+    pairs = pd.DataFrame(
+        {"value": before[known], "site": np.nonzero(known)[1], "same": same[known]}
+    )
+    everywhere, own = (pairs.groupby(by)["same"].transform for by in ("value", ["value", "site"]))
+    overall = np.median(same.sum(axis=0) / (known.sum(axis=0) + 1)) / 2 + 0.02
+    chance = (everywhere("sum") - own("sum") + 5 * overall) / (everywhere("size") - own("size") + 5)
+    weights = np.where(np.isnan(values), 0, _ENDS_A_RUN)
+    weights[same] = -np.log(chance.to_numpy()[same[known]]) / 2
+    for site, second, last, evidence in stretches(weights, search.enough):
+        first = np.flatnonzero(np.isfinite(values[:second, site]))[-1]
+        moved, spread = (x[first : last + 1, site] for x in (records.expected, records.spread))
+        if np.fmax.reduce(moved) - np.fmin.reduce(moved) > 2 * medians(spread[:, None])[0]:
+            yield Finding(site, first, last, "stuck", evidence)
+
+
+def mistimed(search: Search) -> Iterator[Finding]:
+    """Find stretches that agree far better with the neighbours' records of another time."""
+    records, found = search.records, []
+    own = search.only_open(records.scaled(records.values))
+    floor, repeats = medians(records.spread**2), records.repeats
+    now, blank = ((own - x) ** 2 + floor for x in (records.expected, medians(own)))
+    for lag in search.lags:
+        then = (own - records.shifted(records.expected, lag)) ** 2 + floor
+        # Rain that is absent says nothing of when it fell, so a gain must also beat a blank.
+        gain = np.minimum(np.log(now / then), np.log(blank / then).clip(0))
+        weights = np.where(gain > 0, gain, 3 * gain) / repeats
+        for site, first, last, evidence in stretches(weights, 2 * search.enough):
+            # The ends of the record go with the stretch, unless they speak against it.
+            before, after = (np.nansum(x) for x in (gain[:first, site], gain[last + 1 :, site]))
+            first, last = 0 if before > -2 else first, len(own) - 1 if after > -2 else last
+            found.append(mistiming(site, first, last, evidence / 2, lag))
+    yield from sorted(found, key=lambda finding: -finding.evidence)
+
+
+def shifted(search: Search) -> Iterator[Finding]:
+    """Find stretches in which a station keeps another distance from its neighbours than usual."""
+    records = search.records
+    errors = search.only_open(records.values - records.expected)
+    repeats = records.repeats
+    window = int(15 * repeats)
+    slow = pd.DataFrame(errors).rolling(window, window // 2, center=True).median().to_numpy()
+    usual = np.array([_commonest(column) for column in slow.T])
+    noise = 1.5 * medians(abs(errors - slow)) + records.resolution / 2
+    # Sound stations drift apart with the weather and the seasons, the more so the noisier they are.
+    drift = 1.5 * medians(medians(abs(slow - usual) / noise)[:, None], 0)[0]
+    found = lasting((errors - usual) / noise, max(1, 2.5 * drift), repeats, 2 * search.enough)
+    for site, first, last, evidence in found:
+        size = np.nanmedian(errors[first : last + 1, site]) - usual[site]
+        yield Finding(site, first, last, "level shift", evidence / 2, size)
+
+
+def _commonest(values: np.ndarray) -> float:
+    """Give the middle of the shortest range that holds two fifths of the values."""
+    ordered = np.sort(values[np.isfinite(values)])
+    if len(ordered) == 0:
+        return np.nan
+    count = 2 * len(ordered) // 5
+    return ordered[np.argmin(ordered[count:] - ordered[: len(ordered) - count]) + count // 2]
+
+
+def outlying(search: Search) -> Iterator[Finding]:
+    """Find single records that lie far beyond those of every neighbour."""
+    records, near = search.records, search.records.near
+    beyond = np.where(records.errors > 0, near.high, near.low) - near.mean
+    far = abs(records.errors) > abs(beyond) / records.spread + 4
+    yield from singled_out(search, np.where(far, surprise(records.errors), np.nan))
+
+
+TESTS = (stuck, mistimed, shifted, outlying)
