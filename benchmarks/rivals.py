@@ -1,7 +1,10 @@
-"""The kriging that the copulas are scored against. It shares no code with geocopula.
+"""The methods that the copulas are scored against. They share no code with geocopula.
 
-Ordinary kriging with one correlation for all times, and a mean and a variance for each time. The
-correlation is a powered exponential with a nugget, fitted by restricted maximum likelihood.
+- `kriging_draws`: ordinary kriging with one correlation for all times, and a mean and a variance
+  for each time. The correlation is a powered exponential with a nugget, fitted by restricted
+  maximum likelihood.
+- `drift_kriging`: the same with an exponential correlation, and a slope on a covariate each time.
+- `neighbour_regression`: each station's regression on its best correlated neighbours.
 """
 
 import numpy as np
@@ -12,6 +15,7 @@ from scipy.special import expit, ndtri
 
 EARTH_RADIUS = 6371.0
 FITTED_TIMES = 300
+LEVELS = (np.arange(200) + 0.5) / 200
 
 
 def positions(data):
@@ -77,6 +81,89 @@ def kriging_draws(train, test, power=1.0, draws=200):
             variances[time] = variance * left
     scores = ndtri((np.arange(draws) + 0.5) / draws)[:, None, None]
     return (means + scores * np.sqrt(variances.clip(0))).clip(0) ** (1 / power)
+
+
+def _regressions(values, design, matrix):
+    """Fit each time's records (time, site) by generalised least squares, without the missing."""
+    seen = np.isfinite(values)
+    patterns, which = np.unique(seen, axis=0, return_inverse=True)
+    both = patterns[:, :, None] & patterns[:, None]
+    padded = np.where(both, matrix, np.eye(len(matrix)))
+    precision = (np.linalg.inv(padded) * both)[which]
+    weighted = precision @ design
+    gram = design.T @ weighted + 1e-6 * np.eye(design.shape[1])
+    slopes = np.linalg.solve(gram, weighted.mT @ np.nan_to_num(values)[..., None])[..., 0]
+    residuals = np.nan_to_num(values - slopes @ design.T)
+    freedom = (seen.sum(axis=1) - design.shape[1]).clip(1)
+    variance = np.einsum("ti,tij,tj->t", residuals, precision, residuals) / freedom
+    deviance = freedom * np.log(variance + 1e-300) + np.linalg.slogdet(gram)[1]
+    deviance += np.linalg.slogdet(padded)[1][which]
+    return precision, gram, slopes, residuals, variance, deviance
+
+
+def drift_kriging(train, test, covariate):
+    """Give even quantiles (draw, time, site) of `test`, by kriging with a covariate as drift."""
+    values, here = train.values, positions(train)
+    distance, across = cdist(here, here), cdist(positions(test), here)
+    design, wanted = (
+        np.column_stack([np.ones(x.sizes["site"]), x[covariate]]) for x in (train, test)
+    )
+
+    def alike(apart, theta):
+        return (1 - theta[1]) * np.exp(-apart / np.exp(theta[0]))
+
+    def fit(rows, theta):
+        return _regressions(rows, design, alike(distance, theta) + theta[1] * np.eye(len(here)))
+
+    varied = np.array([row for row in values if len(np.unique(row[np.isfinite(row)])) > 2])
+    middle = np.log(distance.mean())
+    theta = minimize(
+        lambda theta: fit(varied, theta)[-1].mean(),
+        [middle - 1, 0.2],
+        method="L-BFGS-B",
+        bounds=[(middle - 5, middle + 3), (0.002, 0.98)],
+    ).x
+    precision, gram, slopes, residuals, variance, _ = fit(values, theta)
+    links = alike(across, theta)
+    weights = links @ precision
+    left = wanted - weights @ design
+    share = 1 - (weights * links).sum(axis=-1) + (left @ np.linalg.inv(gram) * left).sum(axis=-1)
+    means = slopes @ wanted.T + (weights @ residuals[..., None])[..., 0]
+    return means + np.sqrt(variance[:, None] * share) * ndtri(LEVELS)[:, None, None]
+
+
+def neighbour_regression(data, power=1.0):
+    """Give even quantiles (draw, time, site) of the missing records, and 0 for the others.
+
+    Each station's records, raised to `power`, are regressed on its eight best correlated
+    neighbours', whose own gaps are filled in four rounds. The spread is that of the residuals: for
+    a power below 1, those of the 80 times with the nearest fitted values.
+    """
+    values = data.values if power == 1 else data.values**power
+    gaps = np.isnan(values)
+    filled = np.where(gaps, np.nanmean(values), values)
+    reported = ~gaps.all(axis=1)
+    level = np.full((len(values), 1), np.nanmean(values))
+    level[reported] = np.nanmean(values[reported], axis=1, keepdims=True)
+    filled[gaps] = (level + np.nanmean(values - level, axis=0))[gaps]
+    draws = np.zeros((len(LEVELS), *values.shape))
+    for rounds_left in reversed(range(4)):
+        for site, alike in enumerate(np.corrcoef(filled.T)):
+            design = np.column_stack([np.ones(len(values)), filled[:, np.argsort(-alike)[1:9]]])
+            seen = ~gaps[:, site]
+            known, own = design[seen], values[seen, site]
+            ridge = np.diag(1e-3 * len(own) * known.var(axis=0))
+            fitted = design @ np.linalg.solve(known.T @ known + ridge, known.T @ own)
+            filled[~seen, site], residuals = fitted[~seen], own - fitted[seen]
+            if rounds_left or seen.all():
+                continue
+            if power == 1:
+                spread = np.quantile(residuals, LEVELS)[:, None]
+            else:
+                nearest = np.argsort(abs(fitted[~seen, None] - fitted[seen]))[:, :80]
+                spread = np.quantile(residuals[nearest], LEVELS, axis=1)
+            draws[:, ~seen, site] = fitted[~seen] + spread
+    return draws if power == 1 else draws.clip(0) ** (1 / power)
 
 
 def crps(draws, observed, independent=True):

@@ -22,7 +22,7 @@ _CLOSE_UP = 40
 
 
 def _window(records: Comparison, site: int, rows: np.ndarray, reason: str) -> slice:
-    """Choose the rows to show: a stretch in its setting, or the liveliest part of a mistimed one."""
+    """Choose the rows to show: a stretch in its setting, or the busiest part of a mistimed one."""
     if reason in ("late", "early") and len(rows) > _CLOSE_UP:
         moves = abs(np.nan_to_num(np.diff(records.scaled(records.values[rows, site]))))
         first = rows[np.convolve(moves, np.ones(_CLOSE_UP - 1), "valid").argmax()]

@@ -49,7 +49,7 @@ def _correlations(problem: Problem, idata: Any) -> list[np.ndarray]:
 
 
 def _cycles(axis: TimeAxis) -> np.ndarray:
-    """Give the daily waves, and a yearly one if the record is long enough to tell it from a shift."""
+    """Give the daily waves, and a yearly one if the record is long enough to tell it apart."""
     phases = []
     if axis.duration is not None and axis.duration < pd.Timedelta(hours=6):
         phases += [axis.phase("day"), 2 * axis.phase("day")]

@@ -84,7 +84,7 @@ def mistiming(site: int, first: int, last: int, evidence: float, lag: int) -> Fi
 
 
 def singled_out(search: Search, weights: np.ndarray) -> Iterator[Finding]:
-    """Report single records by their weights (time, site), and see if a decimal point is at fault."""
+    """Report single records by their weights (time, site), and check their decimal points."""
     records, factors = search.records, np.array([10, 100, 0.1, 0.01])
     for row, site in np.argwhere(search.only_open(weights) >= search.enough - 2):
         expected, spread = records.expected[row, site], records.spread[row, site]
