@@ -54,6 +54,13 @@ class Model(Predictive, Summaries, pm.Model):
     calibrate : "auto" or bool
         Whether to widen the posterior to the data's real information; "auto" does so for a
         pairwise likelihood. It is done once, from a fixed seed, when first needed.
+
+    Examples
+    --------
+    >>> rain = gc.load_example("belgium_hourly", drop_faulty=True)
+    >>> model = gc.Model(rain, gc.ChiSquare(gc.Matern(smoothness=0.5)), gc.margins.Rain())
+    >>> [x.name for x in model.free_RVs]
+    ['range', 'nugget', 'noncentrality']
     """
 
     def __init__(
@@ -141,6 +148,14 @@ class Model(Predictive, Summaries, pm.Model):
         -------
         DataTree
             With draws of the `BySite` margins, and for a full likelihood its `log_likelihood`.
+
+        Examples
+        --------
+        >>> rain = gc.load_example("belgium_hourly", drop_faulty=True)
+        >>> model = gc.Model(rain, gc.ChiSquare(), gc.margins.Rain())
+        >>> idata = model.fit("importance", random_seed=1)
+        >>> bool(idata.posterior["nugget"].mean() < 0.3)
+        True
         """
         return sampling.fit(self, self._posterior, method, sample_kwargs)
 
@@ -151,6 +166,13 @@ class Model(Predictive, Summaries, pm.Model):
         -------
         Estimate
             With `params`, sandwich `stderr`, `loglik` and `clic`.
+
+        Examples
+        --------
+        >>> rain = gc.load_example("belgium_hourly", drop_faulty=True)
+        >>> model = gc.Model(rain, gc.Gaussian(gc.Matern(smoothness=0.5)), gc.margins.Rain())
+        >>> list(model.estimate().params)
+        ['range', 'nugget']
         """
         with one_blas_thread():
             return estimate(self._posterior.loglik)

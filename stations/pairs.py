@@ -77,6 +77,11 @@ class Nearest(PairRule):
     Parameters
     ----------
     k : int
+
+    Examples
+    --------
+    >>> rain = gc.load_example("belgium_hourly", drop_faulty=True)
+    >>> model = gc.Model(rain, gc.ChiSquare(), gc.margins.Rain(), pairs=gc.Nearest(3))
     """
 
     k: int
@@ -101,6 +106,11 @@ class Within(PairRule):
         The cut-off, in km for lon/lat and else in the unit of x and y.
     quantile : float, optional
         The cut-off as a quantile of all distances. Give one of the two.
+
+    Examples
+    --------
+    >>> rain = gc.load_example("belgium_hourly", drop_faulty=True)
+    >>> model = gc.Model(rain, gc.ChiSquare(), gc.margins.Rain(), pairs=gc.Within(80))
     """
 
     distance: float | None = None

@@ -32,6 +32,13 @@ def difference(data: xr.DataArray, lag: int = 1) -> xr.DataArray:
     -------
     DataArray
         Without the first `lag` steps, and NaN where either record is missing or absent.
+
+    Examples
+    --------
+    >>> heat = gc.load_example("belgium_hourly", "temperature")
+    >>> change = gc.difference(heat, lag=24)  # since the same hour of the day before
+    >>> heat.sizes["time"] - change.sizes["time"]
+    24
     """
     data = checked_observations(data)
     if not isinstance(lag, Integral) or lag < 1:
@@ -74,6 +81,17 @@ def block_maxima(
         With one block a year, `time` is the year in which the block ends; otherwise it is the
         block's first day. Blocks in which no site has a maximum are left out. A warning names
         those that had records, unless the record begins or ends in them, and any site left empty.
+
+    Examples
+    --------
+    >>> days = pd.date_range("2000-10-01", "2002-09-30")
+    >>> values = pd.DataFrame({"a": np.arange(730.0), "b": np.arange(730.0) % 100}, days)
+    >>> data = gc.observations(values, pd.DataFrame({"x": [0, 1], "y": [0, 0]}, ["a", "b"]))
+    >>> gc.block_maxima(data, start_month=10).to_pandas()
+    site      a     b
+    time
+    2001  364.0  99.0
+    2002  729.0  99.0
     """
     data = checked_observations(data)
     axis = TimeAxis.of(data)

@@ -1,7 +1,8 @@
-"""The examples in the docstrings give what they show. Those that fit a model are slow."""
+"""The examples in the docstrings give what they show. Those that compile graphs are slow."""
 
 import ast
 import doctest
+import re
 from importlib import import_module
 
 import matplotlib.pyplot as plt
@@ -13,6 +14,7 @@ import geocopula as gc
 from support import ROOT
 
 FOLDERS = ["stations", "likelihoods", "fields", "models", "diagnostics", "api"]
+COMPILES = r"\.(fit|estimate|dependence|areal|\w+_exceedance)\("
 DOCUMENTED = (ast.Module, ast.ClassDef, ast.FunctionDef)
 
 
@@ -28,7 +30,7 @@ def docstrings():
         for node in ast.walk(ast.parse(source)) if ">>>" in source else ():
             if isinstance(node, DOCUMENTED) and ">>>" in (text := ast.get_docstring(node) or ""):
                 name = f"{file.stem}.{getattr(node, 'name', 'module')}"
-                marks = pytest.mark.slow if ".fit(" in text else ()
+                marks = pytest.mark.slow if re.search(COMPILES, text) else ()
                 yield pytest.param(module_name(file), text, id=name, marks=marks)
 
 

@@ -55,6 +55,13 @@ def bin_by_distance(
         `records`, over the `pairs` that have an estimate; `spread` is their standard deviation.
         Pairs share their weather, so that is no basis for a standard error: `stderr` is kept
         only for a class of one pair.
+
+    Examples
+    --------
+    >>> heat = gc.load_example("belgium_hourly", "temperature")
+    >>> classes = gc.diagnostics.bin_by_distance(gc.diagnostics.kendall_tau(heat), bins=3)
+    >>> classes["estimate"].is_monotonic_decreasing
+    True
     """
     absent = [name for name in ("distance", "estimate", "records") if name not in table]
     if absent:

@@ -98,6 +98,13 @@ def kendall_tau(
     -------
     DataFrame
         One row per pair (and `lag`), with `estimate`.
+
+    Examples
+    --------
+    >>> heat = gc.load_example("belgium_hourly", "temperature")
+    >>> pairs = gc.diagnostics.kendall_tau(heat, max_distance=20)
+    >>> print(pairs["estimate"].mean().round(1))
+    0.8
     """
     estimator = partial(_table, lambda ranks: _taus(ranks.doubled, ranks.count))
     return over_lags(estimator, data, max_distance, lags)

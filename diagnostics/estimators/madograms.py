@@ -157,6 +157,13 @@ def extremal_coefficient(
     -------
     DataFrame
         One row per pair, with `estimate`, `stderr` and `censor`, the level.
+
+    Examples
+    --------
+    >>> sites = pd.DataFrame({"x": [0, 50], "y": [0, 0]})
+    >>> maxima = gc.BrownResnick(range=50, smoothness=1).simulate(sites, 5000, random_seed=1)
+    >>> gc.diagnostics.extremal_coefficient(maxima)["estimate"].round(1).item()
+    1.5
     """
     measured = moments(Pairing(data, max_distance), np.ones((1, 2)), censor or 0.0, stderr=True)
     measured.report_ties(TOO_DEPENDENT, censored=True)

@@ -83,6 +83,13 @@ def field_map(
     Returns
     -------
     Axes
+
+    Examples
+    --------
+    >>> rain = gc.load_example("belgium_hourly", drop_faulty=True)
+    >>> model = gc.Model(rain, gc.Gaussian(gc.Matern(200, 0.1, 0.5)), gc.margins.Rain())
+    >>> maps = model.krige(None, gc.grid(rain, 20), times=["2022-09-05 20:00"], thresholds=[2])
+    >>> ax = gc.plots.field_map(maps, "exceedance", stations=rain)
     """
     at = {"time": time, "quantile": quantile, "threshold": threshold, "period": period}
     layer = select_layer(maps, what, variable, **at)
@@ -163,6 +170,13 @@ def rain_maps(
     Returns
     -------
     ndarray of Axes
+
+    Examples
+    --------
+    >>> rain = gc.load_example("belgium_hourly", drop_faulty=True)
+    >>> model = gc.Model(rain, gc.Gaussian(gc.Matern(200, 0.1, 0.5)), gc.margins.Rain())
+    >>> maps = model.krige(None, gc.grid(rain, 20), times=["2022-09-05 20:00"], thresholds=[0])
+    >>> gc.plots.rain_maps(maps, rain)[0].figure.savefig("rain.png")
     """
     if not isinstance(maps, xr.Dataset) or 0 not in np.atleast_1d(maps.coords.get("threshold", 1)):
         raise InputError("the chance of rain needs maps from krige(..., thresholds=[0])")

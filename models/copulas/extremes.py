@@ -65,6 +65,12 @@ class BrownResnick(_LogGaussian):
     nugget : number, prior or None
         On the semivariogram's scale. None gives it a default prior.
     anisotropy : Anisotropy, optional
+
+    Examples
+    --------
+    >>> copula = gc.BrownResnick(range=50, smoothness=1)
+    >>> copula.dependence("extremal_coefficient", [10, 50, 500]).round(2)
+    array([1.25, 1.52, 1.97])
     """
 
     range: Any = None
@@ -94,6 +100,11 @@ class Smith(_LogGaussian):
     range : number or prior, optional
         The storms' standard deviation: their covariance is range^2 I.
     anisotropy : Anisotropy, optional
+
+    Examples
+    --------
+    >>> gc.Smith(range=50).dependence("extremal_coefficient", [10, 50, 500]).round(2)
+    array([1.08, 1.38, 2.  ])
     """
 
     range: Any = None
@@ -118,6 +129,12 @@ class Schlather(Correlated, MaxStable):
     Parameters
     ----------
     correlation : correlation function, optional
+
+    Examples
+    --------
+    >>> field = gc.PoweredExponential(range=50, nugget=0, smoothness=1)
+    >>> gc.Schlather(field).dependence("extremal_coefficient", [10, 500]).round(2)
+    array([1.3 , 1.71])
     """
 
     correlation: Any = None
@@ -138,6 +155,12 @@ class ExtremalT(Correlated, MaxStable):
     correlation : correlation function, optional
     df : number or prior, optional
         1 gives Schlather's process; many, with a long range, approach Brown-Resnick.
+
+    Examples
+    --------
+    >>> field = gc.PoweredExponential(range=50, nugget=0, smoothness=1)
+    >>> gc.ExtremalT(field, df=4).dependence("extremal_coefficient", [10, 500]).round(2)
+    array([1.49, 1.92])
     """
 
     correlation: Any = None
@@ -164,6 +187,12 @@ class TEG(Correlated, MaxStable):
         Its anisotropy turns the discs into ellipses too.
     radius : number or prior, optional
         Sites more than two radii apart are independent.
+
+    Examples
+    --------
+    >>> field = gc.PoweredExponential(range=50, nugget=0, smoothness=1)
+    >>> gc.TEG(field, radius=40).dependence("extremal_coefficient", [10, 80]).round(2)
+    array([1.41, 2.  ])
     """
 
     correlation: Any = None
@@ -197,6 +226,12 @@ class Inverted(Copula):
     Parameters
     ----------
     max_stable : Smith, BrownResnick, Schlather, ExtremalT or TEG
+
+    Examples
+    --------
+    >>> copula = gc.Inverted(gc.BrownResnick(range=50, smoothness=1))
+    >>> print(copula.dependence("chi", 50), copula.dependence("eta", 50).round(2))
+    0.0 0.66
     """
 
     max_stable: MaxStable
@@ -224,6 +259,13 @@ class MaxMixture(Copula):
     independent : Inverted or Gaussian
     mixing : number or prior, optional
         a, from 0 to 1.
+
+    Examples
+    --------
+    >>> storms = gc.BrownResnick(range=50, smoothness=1)
+    >>> copula = gc.MaxMixture(storms, gc.Inverted(storms), mixing=0.5)
+    >>> print(storms.dependence("chi", 50).round(2), copula.dependence("chi", 50).round(2))
+    0.48 0.24
     """
 
     dependent: MaxStable

@@ -51,6 +51,13 @@ class FactorCopula(Correlated):
     noise : optional
         The loading of a Pareto factor that each record has to itself; needs Pareto factors.
         None gives it a default prior.
+
+    Examples
+    --------
+    >>> field = gc.PoweredExponential(range=50, nugget=0, smoothness=1)
+    >>> copula = gc.FactorCopula(field, upper_common=1, lower_common=0)
+    >>> print(*(copula.dependence(x, 50).round(2) for x in ("upper_tail", "lower_tail")))
+    0.57 0.0
     """
 
     correlation: Any = None

@@ -51,6 +51,12 @@ class Gaussian(GaussianBased):
     Parameters
     ----------
     correlation : correlation function or LMC, optional
+
+    Examples
+    --------
+    >>> field = gc.PoweredExponential(range=50, nugget=0, smoothness=1)
+    >>> gc.Gaussian(field).dependence("kendall_tau", [10, 50]).round(2)
+    array([0.61, 0.24])
     """
 
     correlation: Any = None
@@ -78,6 +84,14 @@ class StudentT(GaussianBased):
     correlation : correlation function or LMC, optional
     df : number or prior, optional
         Degrees of freedom. The fewer, the stronger both tails' dependence.
+
+    Examples
+    --------
+    Even far apart, two sites share some of their extremes:
+
+    >>> field = gc.PoweredExponential(range=50, nugget=0, smoothness=1)
+    >>> gc.StudentT(field, df=4).dependence("upper_tail", [10, 500]).round(2)
+    array([0.51, 0.08])
     """
 
     correlation: Any = None
@@ -124,6 +138,17 @@ class ChiSquare(_Folded):
         That of Z.
     noncentrality : number or prior, optional
         a. At 0 the asymmetry is greatest; beyond about 3 the copula is Gaussian.
+
+    Examples
+    --------
+    Where one site is in its top or bottom tenth, how often is another 10 km away?
+
+    >>> field = gc.PoweredExponential(range=50, nugget=0, smoothness=1)
+    >>> copula = gc.ChiSquare(field, noncentrality=0.5)
+    >>> for tail, level in [("upper_tail", 0.9), ("lower_tail", 0.1)]:
+    ...     print(tail, copula.dependence(tail, 10, level=level).round(1))
+    upper_tail 0.6
+    lower_tail 0.2
     """
 
     correlation: Any = None
@@ -143,6 +168,12 @@ class VTransform(_Folded):
         That of Z.
     power : number or prior, optional
         1 gives the centred chi-square copula.
+
+    Examples
+    --------
+    >>> field = gc.PoweredExponential(range=50, nugget=0, smoothness=1)
+    >>> gc.VTransform(field, power=2).dependence("kendall_tau", [10, 50]).round(2)
+    array([0.37, 0.06])
     """
 
     correlation: Any = None
@@ -161,6 +192,12 @@ class MaxNormal(GaussianBased):
     correlation : correlation function, optional
     copies : int
         How many fields. It is fixed.
+
+    Examples
+    --------
+    >>> field = gc.PoweredExponential(range=50, nugget=0, smoothness=1)
+    >>> gc.MaxNormal(field, copies=3).dependence("kendall_tau", [10, 50]).round(2)
+    array([0.53, 0.17])
     """
 
     correlation: Any = None

@@ -31,6 +31,13 @@ class LMC(Correlation):
         A single one gives each variable separate parameters with the same priors.
     weights : numbers or priors, optional
         Each variable's w, in [-1, 1]. By default the first is positive, and all keep off the ends.
+
+    Examples
+    --------
+    >>> field = gc.PoweredExponential(range=50, nugget=0, smoothness=1)
+    >>> copula = gc.Gaussian(gc.LMC(common=field, own=field, weights=[0.8, -0.5]))
+    >>> print(copula.dependence("kendall_tau", 10, variables=(0, 1)).round(2))
+    -0.21
     """
 
     common: Any = None

@@ -53,6 +53,15 @@ class Anisotropy(Component):
         The range across the main axis over the range along it. By default it is below 1.
     angle : number or prior, optional
         The bearing of the main axis, in degrees clockwise from north (from the y axis).
+
+    Examples
+    --------
+    Bands that run from west to east:
+
+    >>> bands = gc.Anisotropy(ratio=0.25, angle=90)
+    >>> copula = gc.Gaussian(gc.PoweredExponential(50, 0, 1, anisotropy=bands))
+    >>> print(*(copula.dependence("kendall_tau", 20, bearing=x).round(2) for x in (90, 0)))
+    0.47 0.13
     """
 
     ratio: Any = parameter(POSITIVE, prior("Beta", alpha=2, beta=1.5))
@@ -194,6 +203,12 @@ class Matern(Isotropic):
         As for `PoweredExponential`. No factor sqrt(2 s) multiplies x.
     smoothness : number or prior, optional
         s; 1/2 is the exponential. The values 1/2, 3/2 and 5/2 are much the quickest.
+
+    Examples
+    --------
+    >>> copula = gc.Gaussian(gc.Matern(range=50, nugget=0.1, smoothness=1.5))
+    >>> copula.dependence("kendall_tau", [10, 100]).round(2)
+    array([0.69, 0.24])
     """
 
     smoothness: Any = parameter(POSITIVE, prior("LogNormal", mu=-0.3, sigma=0.6))
@@ -212,6 +227,12 @@ class RationalQuadratic(Isotropic):
         As for `PoweredExponential`.
     smoothness : number or prior, optional
         Positive. The smaller it is, the farther the correlation reaches.
+
+    Examples
+    --------
+    >>> copula = gc.Gaussian(gc.RationalQuadratic(range=50, nugget=0, smoothness=1))
+    >>> copula.dependence("kendall_tau", [10, 100]).round(2)
+    array([0.82, 0.13])
     """
 
     smoothness: Any = parameter(POSITIVE, prior("LogNormal", mu=-0.7, sigma=1))
@@ -228,6 +249,12 @@ class Spherical(Isotropic):
     ----------
     range, nugget, anisotropy, on
         As for `PoweredExponential`. Beyond the range the correlation is 0.
+
+    Examples
+    --------
+    >>> copula = gc.Gaussian(gc.Spherical(range=50, nugget=0))
+    >>> copula.dependence("kendall_tau", [10, 100]).round(2)
+    array([0.5, 0. ])
     """
 
     def decay_of_square(self, square: Expr) -> Expr:

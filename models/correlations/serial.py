@@ -70,6 +70,13 @@ class MA1(Serial):
     ----------
     beta : number, prior or BySite(), optional
         In [-1, 1]. `BySite()` samples one for each site; a target averages its neighbours'.
+
+    Examples
+    --------
+    >>> heat = gc.load_example("belgium_hourly", "temperature")
+    >>> model = gc.Model(heat, gc.Gaussian(gc.Spherical(900, 0.1)), serial=gc.MA1())
+    >>> [x.name for x in model.free_RVs]
+    ['beta']
     """
 
     domains = {"beta": Domain(-1, 1, "[]")}
@@ -87,6 +94,14 @@ class AR1(Serial):
     ----------
     beta : number, prior or BySite(), optional
         In (-1, 1), and otherwise as for `MA1`.
+
+    Examples
+    --------
+    >>> heat = gc.load_example("belgium_hourly", "temperature")
+    >>> model = gc.Model(heat, gc.Gaussian(gc.Spherical(900, 0.1)), serial=gc.AR1(0.9))
+    >>> series = model.simulate(None, 2000, random_seed=1).isel(site=0).to_series()
+    >>> print(round(series.autocorr(), 1))
+    0.9
     """
 
     domains = {"beta": CORRELATION}

@@ -98,6 +98,12 @@ def save(path: str | os.PathLike, model: Model, idata: xr.DataTree | None = None
     model : Model
     idata : DataTree, optional
         All its groups are kept.
+
+    Examples
+    --------
+    >>> rain = gc.load_example("belgium_hourly", drop_faulty=True)
+    >>> model = gc.Model(rain, gc.Gaussian(gc.Matern(200, 0.1, 0.5)), gc.margins.Rain())
+    >>> gc.save("rain.nc", model)
     """
     if not isinstance(path, str | os.PathLike):
         raise InputError(
@@ -191,6 +197,15 @@ def load(path: str | os.PathLike) -> tuple[Model, xr.DataTree | None]:
     -------
     model : Model
     idata : DataTree, or None if none was saved
+
+    Examples
+    --------
+    >>> rain = gc.load_example("belgium_hourly", drop_faulty=True)
+    >>> model = gc.Model(rain, gc.Gaussian(gc.Matern(200, 0.1, 0.5)), gc.margins.Rain())
+    >>> gc.save("rain.nc", model)
+    >>> again, idata = gc.load("rain.nc")
+    >>> again.data.equals(model.data)
+    True
     """
     tree = _read(path)
     try:
