@@ -15,12 +15,16 @@ MOST_VALUES = 300_000_000
 MOST_CELLS = 100_000_000
 MOST_DRAWS = 1_000_000
 MOST_CHUNKS = 1_000_000
+MOST_HARMONICS = 200
+MOST_DEGREE = 30
 
 
-def check_count(value: object, name: str, least: int = 1) -> None:
-    """Refuse what is not a whole number of at least `least`."""
+def check_count(value: object, name: str, least: int = 1, most: int | None = None) -> None:
+    """Refuse what is not a whole number from `least` to `most`."""
     if not isinstance(value, Integral) or isinstance(value, bool) or int(value) < least:
         raise InputError(f"{name} must be a whole number of at least {least}, got {value!r}")
+    if most is not None and int(value) > most:
+        raise InputError(f"{name} must be at most {most:,}, got {value!r}")
 
 
 def generator(seed: Any) -> np.random.Generator:

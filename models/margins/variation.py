@@ -11,7 +11,7 @@ from scipy.special import expit, logit
 from ...likelihoods.bivariate.base import POSITIVE, REAL, Domain
 from ...likelihoods.elementary import exp, log
 from ...stations.errors import InputError, listing
-from ..inputs.limits import check_count
+from ..inputs.limits import MOST_DEGREE, MOST_HARMONICS, check_count
 from ..inputs.network import Network
 from ..parameters import Described, check_argument, register
 
@@ -68,8 +68,8 @@ class Variation(Described):
             covariates
         ):
             raise InputError(f"covariates must be distinct names of columns, got {covariates!r}")
-        check_count(self.harmonics, "harmonics", 0)
-        check_count(self.degree, "degree", 0)
+        check_count(self.harmonics, "harmonics", 0, MOST_HARMONICS)
+        check_count(self.degree, "degree", 0, MOST_DEGREE)
         if self.cycle not in ("year", "day"):
             raise InputError(f"cycle must be 'year' or 'day', got {self.cycle!r}")
 

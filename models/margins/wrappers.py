@@ -9,7 +9,7 @@ import numpy as np
 
 from ...likelihoods.kernel_op import Tensor
 from ...stations.errors import InputError
-from ..inputs.limits import check_count
+from ..inputs.limits import MOST_VALUES, check_count
 from ..inputs.network import Network
 from ..inputs.targets import Query
 from ..parameters import Values, register, require
@@ -143,6 +143,7 @@ class Autoregressive(Margin):
     def fitted_to(self, series: Series) -> Fitted:
         if series.censor is not None:
             raise InputError("Autoregressive margins cannot be censored")
+        check_count(self.lags, "lags, for so many records,", 1, MOST_VALUES // series.values.size)
         network, curve = series.network, _Curve.fit(series, self.errors)
         earlier = _lagged(series.values - curve(network.times), network.steps, self.lags)
         weights = _least_squares(series, earlier, curve.terms(network.times))

@@ -7,12 +7,14 @@ import numpy as np
 from pytensor.graph import Variable
 
 from ...likelihoods import factor
-from ...stations import calendars, pairs
+from ...stations import pairs
 from ...stations.errors import InputError
 from ..assembly.problem import Specification
 from ..parameters import Described
 from ..parameters.priors import FAMILIES, Prior
 from ..parameters.registry import name_of, origin, register_class, registered
+
+_LONGEST_PRIOR = 1_000_000
 
 # These are not parts of the zoo, but files name them too.
 for _name, _class in {
@@ -42,9 +44,13 @@ def prior_from_json(stored: dict[str, Any]) -> Prior:
     """Read a prior."""
     if stored["prior"] not in FAMILIES:
         raise ValueError(f"it names the unknown prior {stored['prior']!r}")
+    if unknown := {"shape", "size"} & set(stored["arguments"]):
+        raise ValueError(f"its {stored['prior']} prior has the unknown argument {unknown.pop()!r}")
     arguments = {
         name: np.asarray(value, float).tolist() for name, value in stored["arguments"].items()
     }
+    if any(np.ndim(x) > 1 for x in arguments.values()):  # They would broadcast to any size.
+        raise ValueError(f"its {stored['prior']} prior has a matrix for an argument")
     return Prior(
         stored["prior"],
         arguments,
@@ -96,7 +102,9 @@ def from_json(stored: Any) -> Any:
     if not isinstance(stored, dict):
         return stored
     if "prior" in stored:
-        return replace(prior_from_json(stored), scaled=False).dist(tuple(stored["shape"]))
+        if len(shape := tuple(stored["shape"])) > 1 or max(shape, default=0) > _LONGEST_PRIOR:
+            raise ValueError(f"it has a prior of the shape {shape}")
+        return replace(prior_from_json(stored), scaled=False).dist(shape)
     if "items" in stored:
         return {name: from_json(item) for name, item in stored["items"].items()}
     cls = _class_of(stored)
@@ -105,20 +113,3 @@ def from_json(stored: Any) -> Any:
     given = (getattr(cls, "saved_defaults", {}) | stored["arguments"]).items()
     arguments = {name: from_json(x) for name, x in given if x != defaults.get(name, MISSING)}
     return cls.from_arguments(arguments) if issubclass(cls, Described) else cls(**arguments)
-
-
-def array_to_json(array: np.ndarray) -> dict[str, Any]:
-    """Write a vector of labels or covariates exactly."""
-    if array.dtype.kind in "mM":
-        return {"dtype": str(array.dtype), "values": array.astype(np.int64).tolist()}
-    if calendar := calendars.calendar_of(array):
-        return {"calendar": calendar, "values": calendars.milliseconds(array).tolist()}
-    plain = [x if x is None or isinstance(x, str | int | float) else str(x) for x in array.tolist()]
-    return {"dtype": str(array.dtype) if array.dtype.kind in "biuf" else "object", "values": plain}
-
-
-def array_from_json(stored: dict[str, Any]) -> np.ndarray:
-    """Read what `array_to_json` wrote."""
-    if "calendar" in stored:
-        return calendars.dates_at(stored["values"], calendars.sample(stored["calendar"]))
-    return np.array(stored["values"], stored["dtype"])

@@ -7,6 +7,7 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
+import h5py
 import numpy as np
 import xarray as xr
 
@@ -15,21 +16,20 @@ from ...stations.writing import replacing
 from ..assembly.fingerprint import stamps
 from ..assembly.problem import Problem
 from ..inference.calibration import Calibration
+from ..inference.density import all_added
+from ..inputs.limits import check_count
 from ..model import Model, posterior_of, restored
 from ..parameters import require
 from ..prediction.posterior_draws import select_draws
-from .encoding import (
-    array_from_json,
-    array_to_json,
-    from_json,
-    prior_from_json,
-    prior_to_json,
-    to_json,
-)
+from .encoding import from_json, prior_from_json, prior_to_json, to_json
+from .inspection import MOST_BYTES, TooLarge, check_structure
+from .records import records_from, records_to
 
 FORMAT = 1
+_FORMAT = "geocopula_format"
 _GROUP = "geocopula"
 _JSON_ATTRS = "attrs_as_json"
+_MALFORMED = ValueError, LookupError, TypeError, AttributeError, OverflowError, RecursionError
 _CHECKED = {"fletcher32": True, "zlib": True, "complevel": 1}
 """Without a checksum, HDF5 reads a damaged number as just another number."""
 
@@ -45,22 +45,14 @@ def _parameters(problem: Problem) -> dict[str, Any]:
 
 def _description(model: Model) -> dict[str, Any]:
     problem, calibration = posterior_of(model).problem, posterior_of(model).known_calibration
-    ours = {p.name for p in posterior_of(model).space.parameters} | {"records"}
-    variables = (*model.basic_RVs, *model.potentials, *model.deterministics)
-    if added := [x.name for x in variables if x.name not in ours]:
+    if added := all_added(model, posterior_of(model).space):
         raise InputError(f"save cannot hold what you added to the model: {listing(added)}")
-    coords = {
-        name: {"dims": x.dims, **array_to_json(x.values)}
-        for name, x in model.data.coords.items()
-        if x.ndim == 1
-    }
     return {
         "model": to_json(problem.spec),
         "likelihood": problem.likelihood.name,
         "parameters": _parameters(problem),
         "priors": {p.name: prior_to_json(p.prior) for p in problem.free if p.prior},
         "calibration": calibration and asdict(calibration),
-        "data": {"name": model.data.name, "attrs": model.data.attrs, "coords": coords},
     }
 
 
@@ -121,12 +113,11 @@ def save(path: str | os.PathLike, model: Model, idata: xr.DataTree | None = None
         if not idata.is_root:
             raise InputError(f"save takes the whole DataTree, not its group {idata.name!r}")
         groups = {node.path: node.to_dataset(inherit=False) for node in idata.subtree}
-    text = np.array([json.dumps(_description(model), default=_plain)], object)
-    groups[_GROUP] = xr.Dataset(
-        {"records": (model.data.dims, model.data.values), "description": ("text", text)}
-    )
+    arrays, about = records_to(model.data)
+    text = np.array([json.dumps(_description(model) | {"data": about}, default=_plain)], object)
+    groups[_GROUP] = arrays.assign(description=("text", text))
     tree = xr.DataTree.from_dict({name: _storable(group) for name, group in groups.items()})
-    tree.attrs.update(geocopula_format=FORMAT, geocopula_version=version("geocopula"))
+    tree.attrs.update({_FORMAT: FORMAT, "geocopula_version": version("geocopula")})
     with replacing(path) as draft:
         try:
             tree.to_netcdf(draft, engine="h5netcdf")
@@ -134,25 +125,32 @@ def save(path: str | os.PathLike, model: Model, idata: xr.DataTree | None = None
             raise InputError(f"idata holds something that netCDF cannot store: {error}") from error
 
 
-def _read(path: str | os.PathLike) -> xr.DataTree:
+def _format(root: h5py.File) -> int | None:
+    held = root.attrs.get_id(_FORMAT) if _FORMAT in root.attrs else None
+    is_number = held is not None and held.dtype.kind in "iu" and held.shape in ((), (1,))
+    return root.attrs[_FORMAT].item() if is_number else None
+
+
+def _read(path: str | os.PathLike, max_bytes: int) -> xr.DataTree:
     name, file = os.fspath(path), Path(path).expanduser().absolute()
     if not file.is_file():
         raise InputError(f"there is no file {name!r}")
     try:
-        with xr.open_dataset(file, engine="h5netcdf", decode_cf=False) as root:
-            found = root.attrs.get("geocopula_format")
-        if isinstance(found, int | np.integer) and found <= FORMAT:
+        with h5py.File(file) as root:
+            if (found := _format(root)) is not None and found <= FORMAT:
+                check_structure(root, name, max_bytes)
+        if found is not None and found <= FORMAT:
             dates = xr.coders.CFDatetimeCoder(time_unit="us")
             return xr.load_datatree(
                 file, engine="h5netcdf", decode_times=dates, decode_timedelta=False
             )
-    except (PermissionError, MemoryError):
+    except (PermissionError, MemoryError, TooLarge):
         raise
     except Exception as error:  # HDF5 and its readers report damage by errors of every kind.
         raise InputError(
             f"{name!r} is not a fit saved by geocopula, or is damaged ({error})"
         ) from error
-    if not isinstance(found, int | np.integer):
+    if found is None:
         raise InputError(f"{name!r} is not a fit saved by gc.save or `geocopula fit`")
     raise InputError(
         f"{name!r} has format {found}, and this geocopula reads up to {FORMAT}; upgrade it"
@@ -172,9 +170,7 @@ def _calibration(stored: dict[str, Any] | None, release: str) -> Calibration | N
 
 def _model(group: xr.Dataset, release: str) -> Model:
     stored = json.loads(group["description"].item())
-    about, records = stored["data"], group["records"]
-    coords = {name: (x["dims"], array_from_json(x)) for name, x in about["coords"].items()}
-    data = xr.DataArray(records.values, coords, records.dims, about["name"], about["attrs"])
+    data = records_from(group, stored["data"])
     priors = {name: prior_from_json(prior) for name, prior in stored["priors"].items()}
     model = restored(
         data, replace(from_json(stored["model"]), likelihood=stored["likelihood"]), priors
@@ -186,12 +182,19 @@ def _model(group: xr.Dataset, release: str) -> Model:
     return model
 
 
-def load(path: str | os.PathLike) -> tuple[Model, xr.DataTree | None]:
-    """Read what `save` wrote, in this or any earlier release. Nothing in the file is executed.
+def load(
+    path: str | os.PathLike, *, max_bytes: int = MOST_BYTES
+) -> tuple[Model, xr.DataTree | None]:
+    """Read what `save` wrote, in this or any earlier release.
+
+    Nothing in the file is executed, and no other file is read on its word.
 
     Parameters
     ----------
     path : str or Path
+    max_bytes : int
+        A file whose arrays and texts would unpack to more is refused before they are read.
+        The default is 4 GiB.
 
     Returns
     -------
@@ -207,7 +210,8 @@ def load(path: str | os.PathLike) -> tuple[Model, xr.DataTree | None]:
     >>> again.data.equals(model.data)
     True
     """
-    tree = _read(path)
+    check_count(max_bytes, "max_bytes")
+    tree = _read(path, max_bytes)
     try:
         model = _model(tree[_GROUP].to_dataset(), tree.attrs["geocopula_version"])
         groups = {
@@ -215,7 +219,7 @@ def load(path: str | os.PathLike) -> tuple[Model, xr.DataTree | None]:
             for node in tree.subtree
             if node.name != _GROUP
         }
-    except (ValueError, LookupError, TypeError, AttributeError) as error:
+    except _MALFORMED as error:
         cause = f"it lacks {error}" if isinstance(error, KeyError) else error
         raise InputError(f"{os.fspath(path)!r} cannot be loaded: {cause}") from error
     if constants := groups.get("/constant_data"):

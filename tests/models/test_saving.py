@@ -18,6 +18,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import geocopula as gc
 from geocopula.likelihoods.factor import Pareto
 from geocopula.models.parameters.priors import FAMILIES, evaluated
+from geocopula.models.parameters.registry import registered
 from geocopula.models.parameters.scaled_beta import ScaledBeta
 from geocopula.models.saving import encoding
 from support.stand_ins import gauges, normal_table, rain, stand_in_posterior
@@ -104,7 +105,7 @@ print(json.dumps([predictions(*geocopula.load(f"{{k}}.nc")) for k in range({len(
 
 def test_every_public_part_has_a_name_in_the_format():
     public = [getattr(gc, name) for name in gc.__all__]
-    assert {x for x in public if is_dataclass(x)} <= set(encoding._CLASSES.values())
+    assert {x for x in public if is_dataclass(x)} <= set(registered().values())
 
 
 def test_data_posterior_and_calibration_come_back(fit, file):
@@ -343,7 +344,7 @@ def test_no_class_or_argument_of_format_1_is_gone():
     promised = json.loads((SAVED / "version-1.json").read_text())
     assert set(promised["priors"]) <= set(FAMILIES)
     for name, arguments in promised["classes"].items():
-        assert set(arguments) <= {field.name for field in fields(encoding._CLASSES[name])}, name
+        assert set(arguments) <= {field.name for field in fields(registered()[name])}, name
 
 
 def test_the_file_of_format_1(tmp_path):
