@@ -30,7 +30,7 @@ root_doc = "README"
 include_patterns = ["README.md", "docs/**.md", "case_studies/**.md", "case_studies/*.ipynb"]
 exclude_patterns = [".*", "**/.*", "build", "out"]
 default_role = "code"
-smartquotes = False  # Quoted arguments must stay fit to paste.
+smartquotes_action = "D"  # Dashes only: quoted arguments must stay fit to paste.
 
 myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 4

@@ -4,7 +4,8 @@
     :from: models.copulas
     ```
 
-`from` keeps the names that are defined under those modules. A public name that no page documents
+`from` keeps the names that are defined under those modules, `only` keeps those listed, and
+`without` drops them. `methods` adds those listed, or all. A public name that no page documents
 fails the build.
 """
 
@@ -14,13 +15,14 @@ from importlib import import_module
 from typing import Any
 
 from docutils import nodes
-from docutils.parsers.rst import directives
 from myst_parser.mocking import MockRSTParser
 from sphinx.application import Sphinx
 from sphinx.environment import BuildEnvironment
 from sphinx.util import logging
 from sphinx.util.docutils import SphinxDirective, new_document
 
+PUBLIC = ["geocopula", *(f"geocopula.{x}" for x in ("margins", "diagnostics", "plots", "extend"))]
+LOG = logging.getLogger(__name__)
 BAR = re.compile(r"(`+[^`]*`+)|\|")
 
 
@@ -32,12 +34,12 @@ def exported(module: str) -> dict[str, object]:
     return {name: x for name, x in things.items() if callable(x) and x not in elsewhere}
 
 
-def entry(name: str, thing: object, methods: bool) -> list[str]:
+def entry(name: str, thing: object, methods: list[str]) -> list[str]:
     """Give the autodoc directives for one name."""
     if not inspect.isclass(thing):
         return [f".. autofunction:: {name}", ""]
     lines = [f".. autoclass:: {name}{arguments(thing)}", ""]
-    for member in own_members(thing) if methods else ():
+    for member in own_members(thing) if methods == ["all"] else methods:
         kind = "method" if inspect.isroutine(getattr(thing, member)) else "property"
         lines += [f"   .. auto{kind}:: {member}", ""]
     return lines
@@ -68,7 +70,7 @@ class PublicNames(SphinxDirective):
     """A table of names, and then each one's docstring."""
 
     required_arguments = 1
-    option_spec = {"from": str.split, "only": str.split, "methods": directives.flag}
+    option_spec = dict.fromkeys(["from", "only", "without", "methods"], str.split)
 
     def run(self) -> list[nodes.Node]:
         """Write the entries as reStructuredText, the language of docstrings, and parse them."""
@@ -79,12 +81,13 @@ class PublicNames(SphinxDirective):
             for name, thing in exported(module).items()
             if "from" not in self.options or thing.__module__.startswith(homes)
             if name in self.options.get("only", [name])
+            if name not in self.options.get("without", [])
         }
         lines = [f".. currentmodule:: {module}", ""]
         if len(things) > 2:
             lines += [".. autosummary::", "   :nosignatures:", "", *(f"   {x}" for x in things), ""]
         for name, thing in things.items():
-            lines += entry(name, thing, "methods" in self.options)
+            lines += entry(name, thing, self.options.get("methods", []))
         document = new_document(self.state.document["source"], self.state.document.settings)
         MockRSTParser().parse("\n".join(lines), document)
         return document.children
@@ -93,9 +96,10 @@ class PublicNames(SphinxDirective):
 def check_complete(app: Sphinx, env: BuildEnvironment) -> None:
     """Warn of each public name that has no entry."""
     documented = env.domains.python_domain.objects
-    for name in exported("geocopula"):
-        if f"geocopula.{name}" not in documented:
-            logging.getLogger(__name__).warning("no page of docs/reference holds gc.%s", name)
+    for module in PUBLIC:
+        for name, thing in exported(module).items():
+            if documented.keys().isdisjoint([f"{module}.{name}", f"{thing.__module__}.{name}"]):
+                LOG.warning("no page of docs/reference holds %s.%s", module, name)
 
 
 def keep_bars(app: Sphinx, *about: Any) -> None:

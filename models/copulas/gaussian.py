@@ -137,7 +137,7 @@ class ChiSquare(_Folded):
     correlation : correlation function, optional
         That of Z.
     noncentrality : number or prior, optional
-        a. At 0 the asymmetry is greatest; beyond about 3 the copula is Gaussian.
+        The shift a. At 0 the asymmetry is greatest; beyond about 3 the copula is Gaussian.
 
     Examples
     --------
