@@ -24,7 +24,7 @@ def bounded(stamps: np.ndarray, starts: np.ndarray, ends: np.ndarray) -> tuple[n
     """
     at, first, last = map(calendars.milliseconds, (stamps, starts, ends))
     first, last = np.minimum(first, last), np.maximum(first, last)
-    length = np.median(last - first)
+    length = np.quantile(last - first, 0.05, method="lower")
     places = {"start": first, "middle": (first + last) // 2, "end": last} if length else {}
     stamp = next((name for name, place in places.items() if (at == place).all()), "")
     if length < 0.9 * DAY:
@@ -39,10 +39,14 @@ def bounded(stamps: np.ndarray, starts: np.ndarray, ends: np.ndarray) -> tuple[n
 
 def overlong(starts: np.ndarray, ends: np.ndarray) -> np.ndarray:
     """Mark the few records that cover several usual intervals, such as a weekend's total."""
-    lengths = np.abs(calendars.milliseconds(ends) - calendars.milliseconds(starts))
-    long = (lengths > 1.5 * np.median(lengths)) & (np.median(lengths) > 0)
+    pairs = np.stack([calendars.milliseconds(starts), calendars.milliseconds(ends)], axis=1)
+    intervals, codes = np.unique(pairs, axis=0, return_inverse=True)
+    lengths = np.abs(np.diff(intervals)[:, 0])
+    typical = np.quantile(lengths[codes], 0.5, method="lower")
+    long = (lengths > 1.5 * typical) & (typical > 0)
     # Many long records in a row are a change of step, which the time axis reports.
-    return long & (np.mean(long[1:] & long[:-1]) < 0.5 * long.mean() if long.any() else False)
+    in_a_row = np.count_nonzero(long[1:] & long[:-1]) > 0.75 * np.count_nonzero(long)
+    return (long & (not in_a_row))[codes.ravel()]
 
 
 def on_shared_times(data: xr.DataArray) -> xr.DataArray:

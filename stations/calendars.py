@@ -24,9 +24,16 @@ def calendar_of(times: np.ndarray) -> str | None:
     return first.calendar if isinstance(first, cftime.datetime) else None
 
 
+def date_of(parts: list[int], calendar: Any) -> np.ndarray:
+    """Give one cftime date from its year, month, day and so on, as far as they are given."""
+    year, month, day, hour, minute, second = parts + [1970, 1, 1, 0, 0, 0][len(parts) :]
+    date = cftime.datetime(year, month, day, hour, minute, second, calendar=calendar)
+    return np.array([date], object)
+
+
 def sample(calendar: str) -> np.ndarray:
     """Give a cftime date of a calendar, to stand as `like`."""
-    return np.array([cftime.datetime(1970, 1, 1, calendar=calendar)], object)
+    return date_of([], calendar)
 
 
 def is_dated(times: np.ndarray) -> bool:
@@ -52,7 +59,7 @@ def dates_at(counts: np.ndarray, like: np.ndarray) -> np.ndarray:
     """Undo `milliseconds`, in the calendar of `like`, and its precision where that reaches."""
     counts = np.asarray(counts, "int64")
     if like.dtype.kind != "M":
-        return np.asarray(cftime.num2date(counts, _EPOCH, calendar_of(like)), object)
+        return np.asarray(cftime.num2date(counts, _EPOCH, str(calendar_of(like))), object)
     dates = counts.astype("datetime64[ms]")
     fits = like.dtype == "datetime64[ns]" and np.abs(counts).max(initial=0) < _NANOSECOND_REACH
     return dates.astype(like.dtype) if fits or like.dtype == "datetime64[s]" else dates
@@ -92,12 +99,10 @@ def period_of(text: str, like: np.ndarray) -> tuple[int, int] | None:
     if not (match := _ISO.fullmatch(re.sub(r"^(\d{4})(\d\d)(\d\d)", r"\1-\2-\3", text))):
         return None
     parts = [int(part) for part in match.groups() if part]
-    year, month, day, *clock = parts + [1] * (3 - len(parts))
-    moment = cftime.datetime(year, month, day, *clock, calendar=calendar_of(like))
-    first = int(milliseconds(np.array([moment], object))[0])
+    first = int(milliseconds(date_of(parts, calendar_of(like)))[0])
     if len(parts) > 2:
-        return first, first if clock else first + DAY - 1
-    following = 12 * (year - 1970) + (month if len(parts) == 2 else 12)
+        return first, first if len(parts) > 3 else first + DAY - 1
+    following = 12 * (parts[0] - 1970) + (parts[1] if len(parts) == 2 else 12)
     return first, int(month_starts(np.array([following]), like)[0]) - 1
 
 

@@ -13,8 +13,8 @@ from . import crs as systems
 from .crs import DEGREES, PLANE
 from .errors import InputError
 from .geometry import unit_vectors
+from .headings import axis_of
 from .rasters import as_dataset, unpacked
-from .sites import axis_of
 
 AXIS_ATTRS = {
     "lon": {"standard_name": "longitude", "units": "degrees_east", "axis": "X"},

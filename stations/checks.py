@@ -1,6 +1,7 @@
 """What looks wrong in observations that are well formed."""
 
 import re
+import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -8,20 +9,32 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 import xarray as xr
-from scipy.spatial import KDTree
 
-from .errors import listing
+from .calendars import label
+from .codes import coded
+from .errors import argument, listing, naming
 from .geometry import Frame, axis_names, site_table
-from .timeline import label
+from .headings import is_known
+from .neighbours import Neighbourhood
+from .timeline import TimeAxis
 
-_NINES = (99.9, 99.99, 999, 999.9, 999.99, 9999, 9999.9, 9999.99, 99999, 99999.9, 999999)
-_CODES = (*_NINES, *(-code for code in _NINES), -99, -888, -8888, -9998, -32768, -32767, 32767)
-_FILL_VALUES_FROM = 1e19
 _RAIN_NAME = re.compile(r"(?<![a-z])(rain|precip|prcp|ppt|(pr|rr|rsk)(?![a-z]))", re.IGNORECASE)
 _SIGNED_NAME = re.compile(r"diff|anom|resid|error|change|log|index|score", re.IGNORECASE)
 _NEIGHBOURS = 5
 _FEW_RECORDS = 5
 _ENOUGH_RECORDS = 20
+# What turns records into their neighbours' unit, as a factor and a shift.
+_CONVERSIONS = {
+    "in tenths": (0.1, 0),
+    "in hundredths, or in Pa": (0.01, 0),
+    "in a unit ten times as large": (10, 0),
+    "in a unit a hundred times as large": (100, 0),
+    "in inches of mercury": (33.8639, 0),
+    "in degrees Fahrenheit": (5 / 9, -160 / 9),
+    "in degrees Celsius, among Fahrenheit": (1.8, 32),
+    "in kelvin": (1, -273.15),
+    "in degrees Celsius, among kelvin": (1, 273.15),
+}
 
 
 def findings(data: xr.DataArray) -> list[str]:
@@ -34,6 +47,12 @@ def findings(data: xr.DataArray) -> list[str]:
     """
     sites = site_table(data)
     messages = [message for check in _SITE_CHECKS for message in check(sites)]
+    messages += _covariate_codes(data)
+    if change := TimeAxis.of(data).change_of_step:
+        messages.append(
+            f"{change}; records of different lengths do not share a distribution, so bring them "
+            "to one step or model the periods apart"
+        )
     for records in _variables(data):
         messages += _codes(records)
         plain = records.without(records.coded)
@@ -43,7 +62,26 @@ def findings(data: xr.DataArray) -> list[str]:
 
 def code_findings(data: xr.DataArray) -> list[str]:
     """Describe the values that are probably codes for a missing record."""
-    return [message for records in _variables(data) for message in _codes(records)]
+    own = [message for records in _variables(data) for message in _codes(records)]
+    return own + _covariate_codes(data)
+
+
+def site_code_findings(sites: pd.DataFrame) -> list[str]:
+    """Describe the values in a table of sites that are probably codes."""
+    # Any degrees may be real ones, and labels may be any numbers.
+    names = [x for x in sites.select_dtypes("number") if not is_known(x) or x in ("x", "y")]
+    columns = (_Records(str(x), sites[x].to_numpy(float)[None], np.zeros(1), sites) for x in names)
+    return [message for column in columns for message in _codes(column)]
+
+
+def _covariate_codes(data: xr.DataArray) -> list[str]:
+    sites = site_table(data)
+    series = [
+        _Records(str(name), x.transpose("time", "site").values, data["time"].values, sites)
+        for name, x in data.coords.items()
+        if {*x.dims} == {"time", "site"} and x.dtype.kind in "fi"
+    ]
+    return site_code_findings(sites) + [message for each in series for message in _codes(each)]
 
 
 @dataclass
@@ -61,16 +99,7 @@ class _Records:
 
     @cached_property
     def coded(self) -> np.ndarray:
-        """Mark the usual codes, where they are far from all else: 999.9 hPa is a real pressure."""
-        # Single precision, because files that store it hold -99.9 only roughly.
-        single = np.clip(self.values, -_FILL_VALUES_FROM, _FILL_VALUES_FROM).astype("float32")
-        usual = np.isin(single, np.array(_CODES, "float32"))
-        usual |= np.abs(self.values) >= _FILL_VALUES_FROM
-        if not usual.any():
-            return usual
-        others = self.values[~usual & ~np.isnan(self.values)]
-        low, high = others.min(initial=0), others.max(initial=0)
-        return usual & ((self.values < 1.5 * low) | (self.values > 2 * high))
+        return coded(self.values)
 
     @cached_property
     def is_rain(self) -> bool:
@@ -89,8 +118,7 @@ class _Records:
         """The nearest other sites of each site, among those with records."""
         positions = Frame.around(self.sites).positions(self.sites)
         live = np.flatnonzero(~np.isnan(self.values).all(axis=0))
-        count = min(_NEIGHBOURS + 1, len(live))
-        found = live[KDTree(positions[live]).query(positions, range(1, count + 1))[1]]
+        found = live[Neighbourhood(positions[live]).nearest(positions, _NEIGHBOURS + 1)[1]]
         itself_last = np.argsort(found == np.arange(len(found))[:, None], axis=1, stable=True)
         return np.take_along_axis(found, itself_last, axis=1)[:, :-1]
 
@@ -119,11 +147,13 @@ def _variables(data: xr.DataArray) -> Iterator[_Records]:
 
 def _codes(records: _Records) -> Iterator[str]:
     if records.coded.any():
-        codes = ", ".join(f"{code:g}" for code in np.unique(records.values[records.coded])[:5])
+        written = (float(f"{code:g}") for code in np.unique(records.values[records.coded])[:5])
+        codes = [int(code) if code.is_integer() and abs(code) < 1e15 else code for code in written]
         yield (
             f"{records.name} has what look like codes for missing records: "
-            f"{records.cite(records.coded)}. Read the file with missing=[{codes}], "
-            "or replace them with NaN"
+            f"{records.cite(records.coded)}. Read the file with "
+            + argument("missing", codes)
+            + ", or replace them with NaN"
         )
 
 
@@ -150,18 +180,33 @@ def _flat_sites(records: _Records) -> Iterator[str]:
 
 
 def _lonely_records(records: _Records) -> Iterator[str]:
-    if min(records.values.shape) > 1 and (~np.isnan(records.values)).sum(axis=1).max() == 1:
-        yield (
-            f"{records.name} is never recorded at two sites at the same time; "
-            "if the records are one snapshot, leave out their column of dates with ignore="
+    """Find sites that no chain of shared times links to the rest."""
+    present = ~np.isnan(records.values)
+    counts, live = present.sum(axis=1), present.any(axis=0)
+    if min(present.shape) > 1 and counts.max() == 1:
+        yield f"{records.name} is never recorded at two sites at the same time; " + naming(
+            "if the records are one snapshot, leave out their column of dates with {ignore}"
         )
+        return
+    linked = present[counts.argmax()]
+    while (live & ~linked).any():
+        wider = present[present[:, linked].any(axis=1)].any(axis=0)
+        if (wider == linked).all():
+            ids = records.sites.index
+            yield (
+                f"{records.name} at sites {listing(ids[live & ~linked])} is never recorded at the "
+                f"same time as at {listing(ids[linked], 3)}, so neither informs the other; check "
+                "their reading hours and time zones"
+            )
+            return
+        linked = wider
 
 
 def _negative_rain(records: _Records) -> Iterator[str]:
     if records.is_rain and (negative := records.values < 0).any():
         yield (
             f"{records.name} looks like rain but has negative values: {records.cite(negative)}. "
-            "If they are codes, read the file with missing= or trace="
+            + naming("If they are codes, read the file with {missing} or {trace}")
         )
 
 
@@ -214,6 +259,29 @@ def _odd_totals(records: _Records) -> Iterator[str]:
             )
 
 
+def _odd_units(records: _Records) -> Iterator[str]:
+    """Find sites far from their neighbours' records, which a change of unit brings close."""
+    if records.is_rain or len(records.present) == 0 or records.neighbours.shape[1] < 3:
+        return
+    sample = records.values[:: len(records.values) // 500 + 1]
+    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # Empty rows.
+        around = np.nanmedian(sample[:, records.neighbours], axis=2)
+        shared = ~np.isnan(sample + around)
+        around, own = (np.where(shared, x, np.nan) for x in (around, sample))
+        spread, apart = np.nanstd(around, axis=0), np.nanmedian(np.abs(own - around), axis=0)
+        odd = (apart > 2 * spread) | (np.abs(np.log10(np.nanstd(own, axis=0) / spread)) > 0.8)
+        odd &= (shared.sum(axis=0) >= _ENOUGH_RECORDS) & (spread > 0)
+    for unit, (factor, shift) in _CONVERSIONS.items() if odd.any() else ():
+        converted = factor * own[:, odd] + shift
+        left = np.nanmedian(np.abs(converted - around[:, odd]), axis=0)
+        alike = np.abs(np.log(np.nanstd(converted, axis=0) / spread[odd] + 1e-9)) < 0.4
+        if (fits := alike & (left < np.minimum(apart[odd] / 4, 1.5 * spread[odd]))).any():
+            yield (
+                f"{records.name} at sites {listing(records.sites.index[odd][fits])} is far from "
+                f"its neighbours', and would agree with them if it were {unit}; check the unit"
+            )
+
+
 def _copied_sites(records: _Records) -> Iterator[str]:
     first_with: dict[bytes, str] = {}
     copies = []
@@ -237,8 +305,10 @@ def _shared_places(sites: pd.DataFrame) -> Iterator[str]:
     positions = Frame.around(sites).positions(sites)
     # The tolerance makes longitudes -10 and 350 one place.
     tolerance = 1e-9 * max(np.abs(positions).max(), axis_names(sites)[0] == "lon")
-    close = KDTree(positions).query_ball_point(positions, tolerance, return_sorted=True)
-    groups = [group for site, group in enumerate(close) if len(group) > 1 and group[0] == site]
+    distances, nearest = Neighbourhood(positions).nearest(positions, 5)
+    shared = np.flatnonzero((distances <= tolerance).sum(axis=1) > 1)
+    close = [sorted(nearest[site, distances[site] <= tolerance]) for site in shared]
+    groups = [group for site, group in zip(shared, close, strict=True) if group[0] == site]
     if groups:
         named = (" = ".join(sites.index[group[:5]]) for group in groups)
         yield (
@@ -303,5 +373,6 @@ _RECORD_CHECKS = (
     _negative_rain,
     _outliers,
     _odd_totals,
+    _odd_units,
     _copied_sites,
 )

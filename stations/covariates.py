@@ -18,11 +18,12 @@ from .cells import Cells
 from .crs import stated_crs
 from .errors import InputError, listing, naming, warn
 from .geometry import site_table
+from .headings import axis_of
 from .layouts import station_arrays
 from .matching import Layers, Match, review_amounts, warn_if_shifted
 from .quantities import quantity
 from .rasters import chosen_layer, is_raster_path, open_raster, unpacked
-from .sites import axis_of, site_ids
+from .sites import site_ids
 from .timeline import TimeAxis
 from .times import checked_times, local_zone
 

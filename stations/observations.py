@@ -14,8 +14,11 @@ from .covariates import with_covariates
 from .crs import COORDINATE, agreed, crs_coordinate, stated_crs
 from .errors import InputError, listing, warn
 from .geometry import site_table
+from .headings import axis_of
+from .identity import indexed_like
 from .layouts import station_arrays
-from .sites import axis_of, checked_sites, is_geo_table, joined_sites, labelled_sites, site_ids
+from .precision import as_written
+from .sites import checked_sites, is_geo_table, joined_sites, labelled_sites, site_ids
 from .times import checked_times, compact_dates, kind_of, local_zone
 
 _DIMS = ("time", "site", "variable")
@@ -220,7 +223,7 @@ def _decoded(labels: np.ndarray) -> np.ndarray:
 def _floats(data: xr.DataArray) -> np.ndarray:
     cells = data.values
     if cells.dtype.kind in "fiub":
-        values = cells.astype(float)
+        values = as_written(cells)
         bad = np.isinf(values)
     else:
         text = pd.Series(cells.ravel(), dtype=object).astype(str)
@@ -270,9 +273,9 @@ def _own_sites(arrays: dict[str, xr.DataArray]) -> pd.DataFrame:
     return table
 
 
-def _located(data: xr.DataArray, sites: object, crs: object = None) -> xr.DataArray:
-    table = labelled_sites(sites, crs)
+def _located(data: xr.DataArray, sites: Any, crs: object = None) -> xr.DataArray:
     ids = data.get_index("site")
+    table = labelled_sites(indexed_like(sites, ids), crs)
     absent = ids[~ids.isin(table.index)]
     if len(absent):
         raise InputError(

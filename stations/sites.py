@@ -9,29 +9,14 @@ import pandas as pd
 from pandas.api.types import is_datetime64_dtype, is_numeric_dtype
 
 from .crs import DEGREES, PLANE, agreed, axes_of, stated_crs, with_crs
-from .errors import InputError, listing
+from .errors import InputError, argument, listing
 from .geometry import axis_names
+from .headings import CODES, axes_of_headings, axis_of, with_axes
+from .identity import has_row_numbers, id_columns
 
-_AXIS_SPELLINGS = {
-    "lon": re.compile(r"(dec(imal)?)?(lon|long|lng|longitude)(dd|deg|degrees|va)?|geolaenge"),
-    "lat": re.compile(r"(dec(imal)?)?(lat|latitude)(dd|deg|degrees|va)?|geobreite"),
-    "x": re.compile(r"(x|easting)(k?m|coord|coordinate)?"),
-    "y": re.compile(r"(y|northing)(k?m|coord|coordinate)?"),
-}
 _WEST_OR_SOUTH = re.compile(r"[(\[][^)\]]*(?<![a-z])(w|west|s|south)[)\]]", re.IGNORECASE)
 _OTHER_WAY = re.compile(r"(?<![a-z])(e|east|n|north)(?![a-z])", re.IGNORECASE)
 _LENGTH_UNIT = re.compile(r"(?<![a-z])(k?m|ft)\W*$", re.IGNORECASE)
-
-
-def plain_name(name: object) -> str:
-    """Reduce a heading to its lower-case letters and digits, without a unit in brackets."""
-    return re.sub(r"\(.*?\)|\[.*?\]|[\W_]", "", str(name)).casefold()
-
-
-def axis_of(name: object) -> str | None:
-    """Give the axis that a heading such as `Longitude (deg)` stands for, if any."""
-    plain = plain_name(name)
-    return next((axis for axis, form in _AXIS_SPELLINGS.items() if form.fullmatch(plain)), None)
 
 
 def _refuse_mixed_units(headings: list[str]) -> None:
@@ -99,8 +84,11 @@ def labelled_sites(sites: object, crs: object = None) -> pd.DataFrame:
     table = _from_points(sites) if is_geo_table(sites) else sites
     if "site" in table.columns:
         table = table.set_index("site")
+    elif has_row_numbers(table):
+        distinct = (x for x in id_columns(table, CODES) if x.is_unique and "" not in x)
+        table = table.set_axis(next(distinct, table.index))
     names = [str(name) for name in table.columns]
-    axes = [axis_of(name) for name in names]
+    axes = axes_of_headings(names)
     columns = pd.Index(
         [
             axis if axis and axis not in names else name
@@ -120,6 +108,15 @@ def labelled_sites(sites: object, crs: object = None) -> pd.DataFrame:
     }
     table = table.set_axis(columns, axis=1).set_axis(site_ids(table.index, "sites"))
     return with_crs(table.assign(**degrees), agreed(stated_crs(sites), crs))
+
+
+def renamed_axes(table: pd.DataFrame, named: dict[str, str]) -> pd.DataFrame:
+    """Head the columns that the user named as coordinates by their axes."""
+    for axis, name in named.items():
+        if name not in table.columns:
+            raise InputError(argument(axis, name) + f" is none of {listing(table.columns, 50)}")
+    chosen = {table.columns.get_loc(name): axis for axis, name in named.items()}
+    return table.set_axis(with_axes(list(table.columns), chosen), axis=1) if named else table
 
 
 def joined_sites(tables: list[pd.DataFrame]) -> pd.DataFrame:
@@ -179,8 +176,8 @@ def checked_sites(sites: object, crs: object = None) -> pd.DataFrame:
     ----------
     sites : DataFrame or point GeoDataFrame
         With columns `lon` and `lat`, or `x` and `y`, in any letter case or spelled out. The ids
-        are its `site` column if it has one, else its index. Longitudes may run from -180 to 180
-        or from 0 to 360, and may cross the date line.
+        are its `site` column, else its index; a column such as `station_id` wins over row numbers.
+        Longitudes may run from -180 to 180 or from 0 to 360, and may cross the date line.
     crs : optional
         The CRS of a table that states none.
 

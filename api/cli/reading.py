@@ -22,6 +22,14 @@ _OPTIONS: dict[str, dict[str, Any]] = {
         "help": "the column of times; repeat it for date and hour, or year, month and day",
     },
     "site": {"metavar": "COLUMN", "help": "the column of site ids"},
+    **{
+        axis: {"metavar": "COLUMN", "help": f"the column of {meaning}, in --sites if that is given"}
+        for axis, meaning in zip(
+            ("lon", "lat", "x", "y"),
+            ("longitudes", "latitudes", "eastings", "northings"),
+            strict=True,
+        )
+    },
     "ignore": {
         "action": "append",
         "metavar": "NAME",
@@ -60,6 +68,7 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     "encoding": {"help": "the code page of files that are not Unicode, such as cp1251"},
     "header": {"type": int, "metavar": "LINE", "help": "the line of the column names, from 1"},
     "sheet": {"help": "the name of a workbook's sheet"},
+    "max_bytes": {"type": float, "metavar": "BYTES", "help": "the most that a file may unpack to"},
 }
 _SITE_FILE_OPTIONS = ("site", "ignore", "decimal", "separator", "header", "sheet")
 _KEYWORD = re.compile(rf"(?<![\w-])(sites|{'|'.join(_OPTIONS)})=(True|False|\[[^]]*]|'[^']*'|\d+)?")
@@ -136,9 +145,9 @@ def read_with_notes(args: argparse.Namespace) -> tuple["xr.DataArray", list[Warn
         sites, in_site_file = args.sites, True
         try:
             if sites and any(site_options.values()):
-                sites = read_sites(
-                    sites, encoding=args.encoding, missing=args.missing, **site_options
-                )
+                shared = {axis: options.pop(axis) for axis in ("lon", "lat", "x", "y")}
+                shared |= {name: options[name] for name in ("encoding", "missing", "max_bytes")}
+                sites = read_sites(sites, **shared, **site_options)
             in_site_file = False
             data = read_observations(_files(args.data), sites, **options)
         except InputError as error:

@@ -1,14 +1,15 @@
 """What weather services say in and around their tables: units, codes and quality flags."""
 
+import html
 import re
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from ..errors import listing, warn
-from ..sites import plain_name
-from . import headings
+from .. import headings
+from ..errors import argument, listing, naming, warn
+from ..headings import plain_name
 from .table import Table
 
 _GHCN_UNITS = {
@@ -25,9 +26,18 @@ _DWD_UNITS = {
     **dict.fromkeys(("TMK", "TXK", "TNK", "TGK"), "degC"),
     **dict.fromkeys(("FX", "FM"), "m/s"),
 }
+_GSOD = {
+    **dict.fromkeys(("TEMP", "DEWP", "MAX", "MIN"), ("degF", "9999.9")),
+    **dict.fromkeys(("WDSP", "MXSPD", "GUST"), ("knots", "999.9")),
+    **{"SLP": ("hPa", "9999.9"), "VISIB": ("miles", "999.9")},
+    **{"PRCP": ("in", "99.99"), "SNDP": ("in", "999.9")},
+}
 _UNIT_SPELLINGS = {"millimetres": "mm", "graden celsius": "degC", "degrees celsius": "degC"}
 _LEGEND_START = r"^[#\s]*(?:\d+-\s?\d+\s+)?"
 _FRACTION = re.compile(r"\bin \(?(0\.0*1) ?([^\s)(;,]+(?: Celsius)?)")
+_TENTHS = re.compile(
+    r"\b(?:1/10|0,1|tenths?(?: of(?: an?)?)?|zehntel|dixi[eè]mes de) ?(?=[^\W\d]|°)", re.I
+)
 _TRACE = re.compile(r"\((-\d+) (?:for|voor) ?<")
 _MISSING = re.compile(
     r"missing(?: value)?(?: code)?(?: is|\s*[=:])\s*(-?\d+(?:\.\d+)?)\b(?! \w)", re.IGNORECASE
@@ -47,7 +57,8 @@ class Convention:
     trace: tuple[str, ...] = ()
 
 
-def _has(table: Table, *names: str) -> bool:
+def has(table: Table, *names: str) -> bool:
+    """Recognise a service's file by some of its headings."""
     return set(names) <= {plain_name(name) for name in table.names}
 
 
@@ -56,22 +67,40 @@ def missing_codes(table: Table) -> tuple[str, ...]:
     return tuple(_MISSING.findall(table.notes))
 
 
+def covariate_codes(table: Table) -> tuple[str, ...]:
+    """Give the codes for a missing height and the like."""
+    from_noaa = has(table, "station", "date", "latitude", "elevation")
+    from_dwd = has(table, "stationsid", "messdatum")
+    return missing_codes(table) + ("-999.9",) * from_noaa + ("-999",) * (from_noaa or from_dwd)
+
+
+def _notes(table: Table) -> str:
+    """Give the lines above the table, with tenths and degree signs written in one way."""
+    return _TENTHS.sub("0.1 ", html.unescape(table.notes))
+
+
 def convention(table: Table, column: int, name: str) -> Convention:
     """Give the convention of the variable `name`, whose numbers are in `column`."""
-    if _has(table, "element", "datavalue"):
+    if has(table, "element", "datavalue"):
         soil_temperature = re.fullmatch(r"S[NX]\d\d", name)
         scale, units = (0.1, "degC") if soil_temperature else _GHCN_UNITS.get(name, (1.0, ""))
         return Convention(scale, units, missing=("-9999",))
-    if _has(table, "stationsid", "messdatum"):
+    if has(table, "stationsid", "messdatum"):
         return Convention(1.0, _DWD_UNITS.get(name.upper(), ""), missing=("-999",))
-    entry = _legend_entry(table.notes, name)
-    fraction = _FRACTION.search(entry)
+    if has(table, "frshtt") and name.upper() in _GSOD:
+        units, code = _GSOD[name.upper()]
+        return Convention(1.0, units, missing=(code,))
+    entry = _legend_entry(_notes(table), name)
+    fraction = _FRACTION.search(entry) or _FRACTION.search(entry.replace("(0.1", "in 0.1"))
     stated = headings.unit_in(name) or (table.units[column] if table.units else "")
     stated = stated or _unit_of_rows(table, name)
     fraction = fraction or _FRACTION.search(f"in {stated}")
-    units = fraction[2] if fraction else stated
+    units = fraction[2].replace("°C", "degC") if fraction else stated
     if re.search(r"\bcode\b", entry):
-        warn(f"{table.source}: the header says that {name} holds codes; declare them with missing=")
+        warn(
+            f"{table.source}: the header says that {name} holds codes; "
+            + naming("declare them with {missing}")
+        )
     return Convention(
         float(fraction[1]) if fraction else 1.0 if entry else None,
         _UNIT_SPELLINGS.get(units.lower(), units),
@@ -99,20 +128,44 @@ def _legend_entry(notes: str, name: str) -> str:
 
 def usually_in_tenths(table: Table) -> bool:
     """Recognise the columns of KNMI and ECA&D, should their legend have been cut off."""
-    return _has(table, "stn", "yyyymmdd") or _has(table, "souid", "date")
+    return has(table, "stn", "yyyymmdd") or has(table, "souid", "date")
 
 
 def warn_of_tenths(table: Table, name: str, values: np.ndarray) -> None:
     """NOAA's bulk files are in tenths and its exports are not, under the very same headings."""
-    if name == "PRCP" and _has(table, "station", "date") and _whole_and_wet(values):
+    scale, units = _GHCN_UNITS.get(name, (1.0, ""))
+    if scale == 1 or not has(table, "station", "date"):
+        warn_of_stated_tenths(table, name)
+        return
+    own = {x: pd.unique(table.texts(k)) for k, x in enumerate(table.names) if x in _GHCN_UNITS}
+    if any(re.search(r"\d[.,]\d", cell) for cells in own.values() for cell in cells):
+        return
+    # Exports in degrees Fahrenheit have whole numbers too, unless they also hold rain or wind.
+    others = [x for x, cells in own.items() if _GHCN_UNITS[x][1] != "degC" and {*cells} - {"", "0"}]
+    flags = has(table, plain_name(f"{name}_ATTRIBUTES"))
+    largest = np.nanmax(np.abs(values), initial=0)
+    if largest > (135 if units == "degC" and not (others or flags) else 0):
         warn(
-            f"{table.source}: PRCP has only whole numbers, as in NOAA's files in tenths of a mm; "
-            "if it is one of those, set scale=0.1 (else scale=1)"
+            f"{table.source}: {name} has only whole numbers, as in NOAA's files in tenths of a "
+            f"{units}; if it is one of those, set " + _either_scale(0.1)
         )
 
 
-def _whole_and_wet(values: np.ndarray) -> bool:
-    return np.nansum(values % 1) == 0 and np.nansum(values) > 0
+def warn_of_stated_tenths(table: Table, name: str) -> None:
+    """Point to a title that speaks of tenths, and not in a legend of some other column."""
+    for line in _notes(table).split("\n"):
+        legend = re.match(rf"{_LEGEND_START}(\w+)\s*[=:]", line)
+        found = re.search(r"(?:\bin |[(\[:] ?)(0\.0*1) ?(?:mm|°|deg|hPa|m/s|K\b|C\b)", line)
+        if found and not (legend and table.find(legend[1]) is not None):
+            warn(
+                f"{table.source}: the header says {line.strip('#,; ')!r}; if that is the unit of "
+                f"{name}, set " + _either_scale(float(found[1]))
+            )
+            return
+
+
+def _either_scale(scale: float) -> str:
+    return argument("scale", scale) + " (else " + argument("scale", 1) + ")"
 
 
 def sites_in_notes(table: Table) -> pd.DataFrame | None:
@@ -122,27 +175,6 @@ def sites_in_notes(table: Table) -> pd.DataFrame | None:
     columns = ["site", "lon", "lat", "elevation", "name"]
     sites = pd.DataFrame(_KNMI_STATION.findall(table.notes), columns=columns).set_index("site")
     return sites.astype(dict.fromkeys(columns[1:4], float))
-
-
-def flagged(table: Table, column: int) -> np.ndarray:
-    """Mark the rows that failed the agency's checks, or are only presumed to be zero."""
-    name = table.names[column]
-    from_ecad = _has(table, "souid") or _has(table, "staid")
-    if from_ecad and (flags := table.find(f"Q_{name}")) is not None:
-        return table.texts(flags) != "0"
-    if (flags := table.find(f"{name}_ATTRIBUTES")) is not None:
-        return pd.Series(table.texts(flags)).str.match(r"P,|[^,]?,[A-Z],").to_numpy(bool)
-    if _has(table, "element", "datavalue", "qflag", "mflag"):
-        measurement, quality = headings.matching(table.names, ("mflag", "qflag"))[:2]
-        return (table.texts(measurement) == "P") | (table.texts(quality) != "")
-    unread = [
-        own
-        for k, own in enumerate(table.names)
-        if headings.is_flag(own) and len(set(table.cells[:, k])) > 1
-    ]
-    if unread and not _has(table, "stationsid", "messdatum") and not period_columns(table):
-        warn(f"{table.source}: the flags in {listing(unread)} were not applied to {name}")
-    return np.zeros(len(table.cells), bool)
 
 
 def period_columns(table: Table) -> list[int]:

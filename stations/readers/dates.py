@@ -6,26 +6,43 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError
+from ..errors import InputError, argument, naming
+from ..headings import plain_name
+from ..times import by_local_day, compact_dates, written_years
 from .options import Options
 from .table import Cell, distinct
 
 # Makes the error for the text at an index.
 type Complaint = Callable[[str, int], InputError]
 
-_MONTHS = "january february march april may june july august september october november december"
+_MONTHS = (
+    "january february march april may june july august september october november december",
+    "januar februar marz april mai juni juli august september oktober november dezember",
+    "janvier fevrier mars avril mai juin juillet aout septembre octobre novembre decembre",
+    "enero febrero marzo abril mayo junio julio agosto septiembre octubre noviembre diciembre",
+    "gennaio febbraio marzo aprile maggio giugno luglio agosto settembre ottobre novembre dicembre",
+    "janeiro fevereiro marco abril maio junho julho agosto setembro outubro novembro dezembro",
+    "januari februari maart april mei juni juli augustus september oktober november december",
+)
 MONTH_NUMBERS = {
-    name[:length]: number for number, name in enumerate(_MONTHS.split(), 1) for length in (3, 4, 9)
-}
+    name[:length]: number
+    for names in _MONTHS
+    for number, name in enumerate(names.split(), 1)
+    for length in (3, 4, 10)
+    if name[:length] != "jui"
+} | {"mrz": 3, "mrt": 3, "maj": 5}
+_ZONES = {"Z": 0, "UTC": 0, "GMT": 0, "TU": 0, "CET": 1, "MEZ": 1, "CEST": 2, "MESZ": 2}
 _CLOCK = re.compile(
-    r"(?:T|,? +)(?P<hour>\d\d?):(?P<minute>\d\d)(?::(?P<second>[0-5]\d(?:\.\d+)?))?"
-    r" ?(?P<half>[AP]M)? ?(?P<zone>Z|UTC|GMT|(?P<sign>[+-])(?P<hours>\d\d):?(?P<minutes>\d\d)?)?$",
+    r"(?:T|_|,? +)(?P<hour>\d\d|\d(?=[:.hu ]|[AP]|\d\d(?!\d)))"
+    r"(?:[:.hu]?(?P<minute>\d\d)(?:[:.]?(?P<second>[0-5]\d(?:\.\d+)?))?)?"
+    r" ?(?:h|hs|hrs?|uhr|uur)? ?(?:(?P<half>[AP])\.? ?M\.?)? ?(?:LST|LT)?"
+    rf"(?P<zone>{'|'.join(_ZONES)})?(?:(?P<sign>[+-])(?P<hours>\d\d?):?(?P<minutes>\d\d)?)?$",
     re.IGNORECASE,
 )
-_BARE_CLOCK = re.compile(r"(?:(?<=\d)T|(?<=\d-\d\d-\d\d) )(\d\d)(\d\d)?(\d\d)?(?=Z?$)")
+_RUN_TOGETHER = re.compile(r"^(\d{8})(?=\d\d:\d\d$|\d\d(\d\d)?Z$)")
 _SHORT_YEAR = re.compile(r"\d\d?([-/.])(\d\d?|[A-Za-z]{3})\1\d\d")
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*,? ", re.IGNORECASE)
-_YEAR, _DAY, _NAME = r"(?P<year>\d{4})", r"(?P<day>\d\d?)", r"(?P<month>[A-Za-z]{3,9})"
+_YEAR, _DAY, _NAME = r"(?P<year>\d{4})", r"(?P<day>\d\d?)", r"(?P<month>[^\W\d_]{3,10})"
 _MONTH = r"(?P<month>\d\d?)"
 _ONE_MEANING = [
     rf"{_YEAR}[-/.年] ?{_MONTH}(?:[-/.月] ?{_DAY})?[日月.]?",
@@ -37,24 +54,31 @@ _ONE_MEANING = [
 ]
 _DAY_FIRST = [re.compile(p) for p in (*_ONE_MEANING, rf"{_DAY}[-/.] ?{_MONTH}[-/.] ?{_YEAR}")]
 _MONTH_FIRST = [re.compile(p) for p in (*_ONE_MEANING, rf"{_MONTH}[-/.] ?{_DAY}[-/.] ?{_YEAR}")]
-_COMPACT = {6: "%Y%m", 8: "%Y%m%d", 10: "%Y%m%d%H", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}
 _EPOCHS = {"excel": ("1899-12-30", 86400), "excel1904": ("1904-01-01", 86400), "unix": ("1970", 1)}
 _NO_TIME = np.datetime64("NaT", "ms")
 
 
 def _split(text: str) -> tuple[str, re.Match | None]:
-    text = _BARE_CLOCK.sub(lambda bare: "T" + ":".join(bare.groups("00")), text)
+    text = _RUN_TOGETHER.sub(r"\1T", _WEEKDAY.sub("", text))
     clock = _CLOCK.search(text)
-    return _WEEKDAY.sub("", text[: clock.start()] if clock else text), clock
+    # The year of 31 Jan 2024 is no time of day.
+    if clock and ":" not in clock[0] and not np.isnat(_either_day(text)):
+        clock = None
+    return text[: clock.start()] if clock else text, clock
+
+
+def _either_day(text: str) -> np.datetime64:
+    day = _day(text, _DAY_FIRST)
+    return _day(text, _MONTH_FIRST) if np.isnat(day) else day
 
 
 def _day(text: str, patterns: list[re.Pattern]) -> np.datetime64:
     for pattern in patterns:
         if match := pattern.fullmatch(text):
-            month, day = match["month"].lower(), match.groupdict().get("day") or 1
+            month, day = plain_name(match["month"]), match.groupdict().get("day") or 1
             try:
-                month = MONTH_NUMBERS.get(month) or int(month)
-                return np.datetime64(f"{match['year']}-{month:02}-{int(day):02}", "ms")
+                number = MONTH_NUMBERS.get(month) or int(month)
+                return np.datetime64(f"{match['year']}-{number:02}-{int(day):02}", "ms")
             except ValueError:
                 break
     return _NO_TIME
@@ -63,10 +87,8 @@ def _day(text: str, patterns: list[re.Pattern]) -> np.datetime64:
 def looks_like_date(cell: Cell) -> bool:
     """Say whether a cell is a date, in either order of day and month."""
     text = _split(str(cell))[0]
-    return not isinstance(cell, float) and not (
-        np.isnat(_day(text, _DAY_FIRST))
-        and np.isnat(_day(text, _MONTH_FIRST))
-        or re.fullmatch(r"\d+\.\d+", text)
+    return not (
+        isinstance(cell, float) or re.fullmatch(r"\d+\.\d+", text) or np.isnat(_either_day(text))
     )
 
 
@@ -76,36 +98,52 @@ def has_short_year(cell: Cell) -> bool:
 
 
 def _since_midnight(clock: re.Match | None) -> np.timedelta64:
-    """Give the time of day, in UTC if it has a zone. 24:00 ends the day."""
+    """Give the time of day on the local clock. 24:00 ends the day."""
     if clock is None:
         return np.timedelta64(0, "ms")
-    hour, minute = int(clock["hour"]), int(clock["minute"])
+    hour, minute = int(clock["hour"]), int(clock["minute"] or 0)
     if minute > 59 or 60 * hour + minute > 1440 or (clock["half"] and hour > 12):
         return np.timedelta64("NaT", "ms")
     if clock["half"]:
-        hour = hour % 12 + 12 * (clock["half"].upper() == "PM")
-    if clock["sign"]:
-        minute -= int(clock["sign"] + "1") * (60 * int(clock["hours"]) + int(clock["minutes"] or 0))
+        hour = hour % 12 + 12 * (clock["half"].upper() == "P")
     return np.timedelta64(
         round(1000 * (3600 * hour + 60 * minute + float(clock["second"] or 0))), "ms"
     )
 
 
-def read_times(texts: np.ndarray, options: Options, complain: Complaint) -> np.ndarray:
-    """Read times as datetime64, or as integers where they are years or replicate numbers."""
+def _ahead(clock: re.Match | None) -> int | None:
+    """Give the minutes by which a clock is ahead of UTC, if it says."""
+    if not clock or not (clock["zone"] or clock["sign"]):
+        return None
+    offset = 60 * int(clock["hours"] or 0) + int(clock["minutes"] or 0)
+    return 60 * _ZONES[(clock["zone"] or "Z").upper()] + (
+        -offset if clock["sign"] == "-" else offset
+    )
+
+
+def read_times(
+    texts: np.ndarray, options: Options, complain: Complaint, owners: np.ndarray | None = None
+) -> np.ndarray:
+    """Read times as datetime64, or as integers where they are years or replicate numbers.
+
+    Times with a zone become UTC, unless each of the `owners` has at most one a day.
+    """
     uniques, codes = distinct(texts)
 
     def refuse(message: str, index: int) -> InputError:
-        return complain(f"the time {uniques[index]!r} {message}", int(np.argmax(codes == index)))
+        return complain(f"the time {uniques[index]!r} " + message, int(np.argmax(codes == index)))
 
     numbers = pd.to_numeric(pd.Series(uniques), errors="coerce").to_numpy(float)
     if options.date_format:
-        times = _formatted(uniques, numbers, options.date_format, refuse)
+        local, utc = _formatted(uniques, numbers, options.date_format, refuse)
+    elif np.isnan(numbers).any() and (years := written_years(uniques)) is not None:
+        return years[codes]
     elif np.isfinite(numbers).mean() > 0.5:
-        times = _numbered(numbers, refuse)
+        return _numbered(numbers, refuse)[codes]
     else:
-        times = _spelled(uniques, options.dayfirst, refuse)
-    return times[codes]
+        local, utc = _spelled(uniques, options.dayfirst, refuse)
+    daily = (local != utc).any() and by_local_day(local[codes], utc[codes], owners)
+    return (local if daily else utc)[codes]
 
 
 def _require(good: np.ndarray, message: str, refuse: Complaint) -> None:
@@ -116,8 +154,11 @@ def _require(good: np.ndarray, message: str, refuse: Complaint) -> None:
 def _whole(numbers: np.ndarray, refuse: Complaint) -> np.ndarray:
     _require(
         (np.abs(numbers) < 1e15) & (numbers == np.rint(numbers)),
-        "is neither a date nor a whole number; for a spreadsheet's day count set "
-        "date_format='excel', or name another column with time=",
+        naming(
+            "is neither a date nor a whole number; for a spreadsheet's day count set "
+            "{date_format}, or name another column with {time}",
+            date_format="excel",
+        ),
         refuse,
     )
     return numbers.astype("int64")
@@ -127,51 +168,62 @@ def _numbered(numbers: np.ndarray, refuse: Complaint) -> np.ndarray:
     whole = _whole(numbers, refuse)
     if whole.min() < 10_000 and (whole.max() < 100_000 or whole.min() <= 1):
         return whole
-    digits = pd.Index(whole).astype(str)
-    length = len(digits[0])
-    dated = np.zeros(len(whole), bool)
-    if length in _COMPACT:
-        times = pd.to_datetime(digits, format=_COMPACT[length], errors="coerce")
-        dated = (digits.str.len() == length) & (times.year > 1700) & (times.year < 2200)
+    times = compact_dates(whole)
     _require(
-        dated,
-        "is not a date like 20240131; set date_format='excel' for a spreadsheet's day count, "
-        "'unix' for seconds since 1970, 'number' to keep it, or a pattern like '%d%m%Y'",
+        ~np.isnat(times),
+        naming(
+            "is not a date like 20240131; set {date_format} for a spreadsheet's day count, "
+            "'unix' for seconds since 1970, 'number' to keep it, or a pattern like '%d%m%Y'",
+            date_format="excel",
+        ),
         refuse,
     )
-    return times.to_numpy()
+    return times
 
 
-def _formatted(texts: np.ndarray, numbers: np.ndarray, form: str, refuse: Complaint) -> np.ndarray:
+def _formatted(
+    texts: np.ndarray, numbers: np.ndarray, form: str, refuse: Complaint
+) -> tuple[np.ndarray, np.ndarray]:
+    """Give times on the local clock and in UTC."""
     if form == "number":
-        return _whole(numbers, refuse)
-    mismatch = f"does not match date_format={form!r}"
+        return (whole := _whole(numbers, refuse)), whole
+    option = argument("date_format", form)
     if form in _EPOCHS:
         start, seconds = _EPOCHS[form]
-        _require(np.abs(numbers * seconds) < 1e10, mismatch, refuse)
-        return np.datetime64(start, "s") + np.rint(numbers * seconds).astype("timedelta64[s]")
+        _require(np.abs(numbers * seconds) < 1e10, "does not match " + option, refuse)
+        counted = np.datetime64(start, "s") + np.rint(numbers * seconds).astype("timedelta64[s]")
+        return counted, counted
     if "%" not in form:
         raise InputError(
-            f"date_format is a pattern like '%d/%m/%y', 'excel', 'excel1904', 'unix' or 'number'; "
-            f"got {form!r}"
+            argument("date_format", text="date_format")
+            + " is a pattern like '%d/%m/%y', 'excel', 'excel1904', 'unix' or 'number'; "
+            + f"got {form!r}"
         )
     try:
-        times = pd.to_datetime(texts, format=form, errors="coerce", utc=True).tz_convert(None)
+        times = local = pd.to_datetime(texts, format=form, errors="coerce", utc=True).tz_convert(
+            None
+        )
+        if form.endswith("%z"):
+            local = pd.to_datetime(texts, format=form[:-2], errors="coerce", exact=False)
     except (ValueError, re.error) as error:
-        raise InputError(f"cannot use date_format={form!r}: {error}") from error
-    _require(times.notna(), mismatch, refuse)
+        raise InputError("cannot use " + option + f": {error}") from error
+    _require(times.notna(), "does not match " + option, refuse)
     if "%y" in form:
         _require(
             times.year <= pd.Timestamp.now().year,
             "would be in the future, as two-digit years run from 1969 to 2068; write them in full",
             refuse,
         )
-    return times.to_numpy()
+    return local.to_numpy(), times.to_numpy()
 
 
-def _spelled(texts: np.ndarray, dayfirst: bool | None, refuse: Complaint) -> np.ndarray:
+def _spelled(
+    texts: np.ndarray, dayfirst: bool | None, refuse: Complaint
+) -> tuple[np.ndarray, np.ndarray]:
+    """Give times on the local clock and in UTC."""
     dates, clocks = zip(*map(_split, texts), strict=True)
-    zoned = np.array([bool(clock and clock["zone"]) for clock in clocks])
+    ahead = np.array([_ahead(clock) for clock in clocks], float)
+    zoned = ~np.isnan(ahead)
     spelled, codes = distinct(np.array(dates, dtype=object))
     by_day, by_month = (
         np.array([_day(text, order) for text in spelled])[codes]
@@ -184,19 +236,27 @@ def _spelled(texts: np.ndarray, dayfirst: bool | None, refuse: Complaint) -> np.
         if failures == (0, 0) and not all("." in text for text in spelled):
             _require(
                 by_day == by_month,
-                "could have the day or the month first; set dayfirst=True or dayfirst=False",
+                "could have the day or the month first; set "
+                + argument("dayfirst", True)
+                + " or "
+                + argument("dayfirst", False),
                 refuse,
             )
     _refuse_half_converted(spelled[codes], by_day, by_month, refuse)
-    times = (by_day if dayfirst else by_month) + np.array([_since_midnight(c) for c in clocks])
+    hours = np.array([_since_midnight(clock) for clock in clocks])
+    if len(hours) > 1 and (hours == np.timedelta64(1, "D")).all():
+        hours -= hours  # A day's record that is closed at 24:00 is that day's.
+    times = (by_day if dayfirst else by_month) + hours
     _require(
         ~np.isnat(times),
         "is not a valid date, spelled like the others and with a four-digit year; correct it, "
-        "or give its pattern, such as date_format='%d/%m/%y' or '%d-%b-%y %H:%M'",
+        + naming(
+            "or give its pattern, such as {date_format} or '%d-%b-%y %H:%M'", date_format="%d/%m/%y"
+        ),
         refuse,
     )
     _require(zoned == zoned[0], "and the first time must both have a time zone, or neither", refuse)
-    return times
+    return times, times - np.nan_to_num(ahead).astype("timedelta64[m]")
 
 
 def _refuse_half_converted(

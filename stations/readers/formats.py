@@ -15,9 +15,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError, listing
-from . import ghcn
-from .files import decoded
+from ..errors import InputError, argument, listing, naming
+from ..precision import as_written
+from . import ghcn, gslib
+from .files import check_size, decoded
 from .framing import framed, is_datum
 from .options import Options
 from .rows import Rows
@@ -33,11 +34,15 @@ def read_table(raw: bytes, path: Path, options: Options) -> Table:
     if raw.startswith(b"PK\x03\x04"):
         return _workbook_table(raw, path, options)
     if raw.startswith(b"PAR1"):
-        return _parquet_table(raw, path)
+        return _parquet_table(raw, path, options)
     if raw.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{path} is an old or encrypted Excel file; save it as plain xlsx or CSV")
     text = decoded(raw, path, options.encoding)
-    return ghcn.table(text, str(path)) or _text_table(text, path, options)
+    return (
+        ghcn.table(text, str(path))
+        or gslib.table(text, str(path))
+        or _text_table(text, path, options)
+    )
 
 
 @contextmanager
@@ -119,7 +124,9 @@ def _workbook_table(raw: bytes, path: Path, options: Options) -> Table:
         )
         names = [sheet.title for sheet in results.worksheets]
         if options.sheet is not None and options.sheet not in names:
-            raise InputError(f"{path}: sheet={options.sheet!r} is none of {listing(names, 20)}")
+            raise InputError(
+                f"{path}: " + argument("sheet", options.sheet) + f" is none of {listing(names, 20)}"
+            )
         sheets = {
             name: _sheet_rows(results[name], formulas[name])
             for name in (names if options.sheet is None else [options.sheet])
@@ -127,7 +134,8 @@ def _workbook_table(raw: bytes, path: Path, options: Options) -> Table:
     with_data = [name for name, rows in sheets.items() if _holds_data(rows)] or list(sheets)[:1]
     if len(with_data) > 1:
         raise InputError(
-            f"{path} has data on sheets {listing(with_data, 20)}; pick one with sheet="
+            f"{path} has data on sheets {listing(with_data, 20)}; "
+            + naming("pick one with {sheet}")
         )
     return framed(sheets[with_data[0]], f"{path}, sheet {with_data[0]!r}", options.header)
 
@@ -154,8 +162,13 @@ def _holds_data(rows: Rows) -> bool:
     return any(sum(map(is_datum, cells)) > 1 for cells in rows.head(_LINES_SAMPLED))
 
 
-def _parquet_table(raw: bytes, path: Path) -> Table:
+def _parquet_table(raw: bytes, path: Path, options: Options) -> Table:
+    from pyarrow import parquet
+
     with parsed_as("Parquet", path):
+        about = parquet.read_metadata(io.BytesIO(raw))
+        stored = sum(about.row_group(k).total_byte_size for k in range(about.num_row_groups))
+        check_size(max(stored, 8 * about.num_rows * about.num_columns), path, options)
         frame = pd.read_parquet(io.BytesIO(raw))
         if frame.index.names != [None]:
             frame = frame.reset_index()
@@ -170,4 +183,6 @@ def _parquet_table(raw: bytes, path: Path) -> Table:
 
 def _column_cells(column: pd.Series) -> np.ndarray:
     codes, uniques = pd.factorize(column, use_na_sentinel=False)
+    if str(column.dtype).lower() == "float32":
+        uniques = as_written(uniques.to_numpy(float, na_value=np.nan))
     return np.array([_cell(value) for value in uniques.tolist()], dtype=object)[codes]

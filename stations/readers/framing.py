@@ -1,11 +1,13 @@
 """Find the table among a file's rows: under its titles, above its totals and footnotes."""
 
 import re
+from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
-from ..errors import InputError, warn
-from . import headings
+from .. import headings
+from ..errors import InputError, argument, naming, warn
 from .dates import looks_like_date
 from .numbers import is_blank, looks_like_number
 from .rows import Rows
@@ -29,6 +31,7 @@ def is_datum(cell: Cell) -> bool:
 def framed(rows: Rows, source: str, header: int | None, separator: str = "") -> Table:
     """Make a table of the rows under the header, whose line is found if it is not given."""
     start = _header_row(rows, source) if header is None else _row_at(rows, header, source)
+    above, rows = rows.head(start), _without_side_notes(rows, start)
     top, top_line = rows[start], rows.lines[start]
     body = _without_remarks(rows.only(slice(start + 1, None)), top)
     units: tuple[Cell, ...] = ()
@@ -47,22 +50,36 @@ def framed(rows: Rows, source: str, header: int | None, separator: str = "") -> 
             raise InputError(
                 f"{source}, line {body.lines[row]}: {columns[k][row]!r} in column {k + 1} has no "
                 f"heading on line {top_line}; give every column one, or if the header is on "
-                "another line, name it with header="
+                + naming("another line, name it with {header}")
             )
     return Table(
         source,
         tuple(names[k] for k in used),
         np.stack([columns[k] for k in used]).T,
         body.lines,
-        notes="\n".join(separator.join(map(str, row)) for row in rows.head(start)),
+        notes="\n".join(separator.join(map(str, row)) for row in above),
         units=tuple(str(units[k]).strip("-()[]") if k < len(units) else "" for k in used),
         separator=separator,
+        above=tuple(above),
     )
+
+
+def _without_side_notes(rows: Rows, start: int) -> Rows:
+    """Cut off remarks that stand beside the table, past an empty column, under a `Title:`."""
+    top = rows[start]
+    beside = len(top) > 3 and top[-2] == "" and str(top[-1]).endswith(":")
+    if beside and not rows.only(slice(start, None)).column(len(top) - 2).any():
+        return replace(rows, widths=np.minimum(rows.widths, len(top) - 2))
+    return rows
 
 
 def _row_at(rows: Rows, line: int, source: str) -> int:
     if line not in rows.lines:
-        raise InputError(f"{source}: header={line!r} is not a line with text; lines count from 1")
+        raise InputError(
+            f"{source}: "
+            + argument("header", line)
+            + " is not a line with text; lines count from 1"
+        )
     return int(rows.lines.searchsorted(line))
 
 
@@ -79,22 +96,45 @@ def _is_record(cells: list[Cell]) -> bool:
     )
 
 
+def _states_place(cells: list[Cell]) -> bool:
+    """Recognise a line such as `Latitude, 50.2`."""
+    return any(headings.axis_of(key) and looks_like_number(x) for key, x in pairwise(cells))
+
+
+def _past_place(filled: list[list[Cell]]) -> int:
+    """Skip a small table of the station's own place that stands above the table of records."""
+    heads = [k for k, cells in enumerate(filled[:40]) if not any(map(is_datum, cells))]
+    placed = [k for k in heads if sum(map(bool, map(headings.axis_of, filled[k]))) > 1]
+    for k in heads if placed else ():
+        follows = placed[-1] + 1 < k < len(filled) - 1 and _is_record(filled[k + 1])
+        if follows and any(map(headings.is_known, filled[k])):
+            return k
+    return 0
+
+
 def _header_row(rows: Rows, source: str) -> int:
     """Pick the fullest row above the records, preferring one with familiar headings."""
     filled = [_filled(cells) for cells in rows.head(_ROWS_SEARCHED)]
-    end = next((k for k, cells in enumerate(filled) if _is_record(cells)), len(filled))
+    first = _past_place(filled)
+    end = next((k for k in range(first, len(filled)) if _is_record(filled[k])), len(filled))
     if end == 0:
         raise InputError(
             f"{source} has no header above its first record; add a line that names the columns, "
-            "or if there is one give its number with header="
+            + naming("or if there is one give its number with {header}")
         )
     usual = np.median([len(cells) for cells in filled[len(filled) // 2 :]])
-    wide = [k for k in range(end) if len(filled[k]) >= max(2, usual - 1)]
+    wide = [k for k in range(first, end) if len(filled[k]) >= max(2, usual - 1)]
+    wide = [k for k in wide if not _states_place(filled[k])] or wide
     known = {k: sum(map(headings.is_known, filled[k])) for k in wide}
     if familiar := [k for k in wide if known[k]]:
         return max(
             familiar,
-            key=lambda k: (len(set(filled[k])), known[k], -sum(map(is_datum, filled[k]))),
+            key=lambda k: (
+                len(set(filled[k])),
+                known[k],
+                -sum(map(is_datum, filled[k])),
+                not headings.matching([str(filled[k][0])], headings.SITE),
+            ),
         )
     # An index column has no heading, and a title has no more than a cell or two.
     return max(wide or range(end), key=lambda k: min(len(set(rows[k])), len(filled[k]) + 1))
@@ -137,5 +177,5 @@ def _refuse_ragged(body: Rows, top: tuple[Cell, ...], source: str) -> None:
             f"{source}, line {body.lines[row]}: the row that starts with {cells[0]!r} has "
             f"{len(cells)} cells under {named} headings"
             + (f", and none for {top[len(cells)]!r}" if len(cells) < named else "")
-            + "; is it cut short, or is separator= or header= needed?"
+            + naming("; is it cut short, or is {separator} or {header} needed?")
         )

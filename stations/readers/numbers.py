@@ -9,8 +9,8 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ..errors import warn
-from ..sites import axis_of
+from ..errors import argument, naming, warn
+from ..headings import axis_of
 from .table import Cell, Table, distinct
 
 _CELLS_SAMPLED = 100_000
@@ -108,8 +108,11 @@ def _undisputed_point(table: Table, columns: Sequence[int]) -> str:
         doubtful &= np.abs(point) > np.abs(comma)
     for row, k in np.argwhere(doubtful[codes])[:1]:
         raise table.error(
-            f"{cells[row, k]!r} is {point[codes[row, k]]:g} with decimal='.' and "
-            f"{comma[codes[row, k]]:g} with decimal=','; say which",
+            f"{cells[row, k]!r} is {point[codes[row, k]]:g} with "
+            + argument("decimal", ".")
+            + f" and {comma[codes[row, k]]:g} with "
+            + argument("decimal", ",")
+            + "; say which",
             row,
         )
     return "."
@@ -128,7 +131,7 @@ def read_numbers(
     describe: Callable[[int, int], str],
     missing: Iterable[str] = (),
     trace: Iterable[str] = (),
-    remedy: str = "correct it, or declare it with missing={0!r} or, for a trace, trace={0!r}",
+    remedy: str = "correct it, or declare it with {missing} or, for a trace, {trace}",
 ) -> np.ndarray:
     """Read columns as floats, with NaN for missing codes and 0 for traces.
 
@@ -153,12 +156,12 @@ def read_numbers(
         row, k = np.argwhere(np.isinf(values))[0]
         cell = str(table.cells[row, columns[k]])
         advice = (
-            f"the file's decimal mark is {decimal!r}; if not, set decimal="
+            f"the file's decimal mark is {decimal!r}; " + naming("if not, set {decimal}")
             if number(cell, _OTHER_MARK[decimal]) is not None and number(cell, decimal) is None
-            else remedy.format(cell)
+            else naming(remedy, missing=cell, trace=cell)
         )
         raise table.error(
-            f"{describe(row, columns[k])} is {cell!r}, which is not a finite number; {advice}", row
+            f"{describe(row, columns[k])} is {cell!r}, which is not a finite number; " + advice, row
         )
     return values
 

@@ -1,12 +1,12 @@
 """What the user has said about a file, to settle what the file itself leaves open."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from numbers import Real
 
 import numpy as np
 
-from ..errors import InputError
+from ..errors import InputError, argument
 
 
 def as_texts(option: object) -> tuple[str, ...]:
@@ -14,6 +14,11 @@ def as_texts(option: object) -> tuple[str, ...]:
     if option is None:
         return ()
     return tuple(str(item).strip() for item in np.atleast_1d(np.array(option, dtype=object)))
+
+
+def named_axes(**columns: str | None) -> dict[str, str]:
+    """Keep the axes for which the user named a column."""
+    return {axis: name for axis, name in columns.items() if name is not None}
 
 
 @dataclass(frozen=True)
@@ -35,17 +40,23 @@ class Options:
     encoding: str | None = None
     header: int | None = None
     sheet: str | None = None
+    axes: dict[str, str] = field(default_factory=dict)
+    max_bytes: int | None = None
 
     def __post_init__(self) -> None:
-        if self.decimal not in (None, ".", ","):
-            raise InputError(f"decimal must be '.' or ','; got {self.decimal!r}")
-        if self.separator is not None and (len(self.separator) != 1 or self.separator in '"\r\n'):
-            raise InputError(f"separator must be one character like ';'; got {self.separator!r}")
-        if self.dayfirst not in (None, True, False):
-            raise InputError(f"dayfirst must be True or False; got {self.dayfirst!r}")
-        if self.scale is not None and not (
-            isinstance(self.scale, Real) and 0 < self.scale < math.inf
+        scale, separator, most = self.scale, self.separator, self.max_bytes
+        for name, sound, wanted in (
+            ("decimal", self.decimal in (".", ","), "'.' or ','"),
+            (
+                "separator",
+                len(separator or "") == 1 and separator not in (*'"\r\n',),
+                "one character like ';'",
+            ),
+            ("dayfirst", self.dayfirst in (True, False), "True or False"),
+            ("scale", isinstance(scale, Real) and 0 < scale < math.inf, "a positive number"),
+            ("max_bytes", isinstance(most, Real) and most > 0, "a positive number"),
         ):
-            raise InputError(f"scale must be a positive number; got {self.scale!r}")
+            if (given := getattr(self, name)) is not None and not sound:
+                raise InputError(argument(name, text=name) + f" must be {wanted}; got {given!r}")
         if both := set(self.missing) & set(self.trace):
             raise InputError(f"{both.pop()!r} cannot be both a missing code and a trace mark")

@@ -7,9 +7,9 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from .. import headings
 from ..errors import listing, warn
-from ..sites import plain_name
-from . import headings
+from ..headings import plain_name
 from .numbers import is_blank, looks_like_number, read_numbers
 from .roles import Roles
 from .table import Cell, Table, distinct
@@ -19,6 +19,7 @@ _SEXAGESIMAL = re.compile(
     r"(?:[°º: ] ?(?P<minutes>[0-5]?\d(?:[.,]\d+)?)"
     r"(?:['′’: ] ?(?P<seconds>[0-5]?\d(?:[.,]\d+)?))?)?[°º'′’\"″”]* ?(?P<side>[NSEW]?)"
 )
+_RUN_TOGETHER = re.compile(r"^(\d{2,3})([0-5]\d)([0-5]\d)(?=[NSEW]$)")
 _SIDES = {"lon": "EW", "lat": "NS"}
 
 
@@ -74,15 +75,17 @@ def _describer(table: Table, ids: np.ndarray) -> Callable[[int, int], str]:
 def _coordinates(table: Table, column: int, axis: str, ids: np.ndarray, decimal: str) -> np.ndarray:
     """Read an axis. A code such as -99 is also a longitude, so codes do not apply."""
     uniques, codes = distinct(table.cells[:, [column]])
-    if axis in _SIDES:
-        uniques = np.array([_degrees(cell, _SIDES[axis]) for cell in uniques], dtype=object)
+    uniques = np.array([degrees(cell, axis) for cell in uniques], dtype=object)
     alone = replace(table, names=(table.names[column],), cells=uniques[codes])
     return read_numbers(alone, [0], decimal, _describer(alone, ids), remedy="correct it")[:, 0]
 
 
-def _degrees(cell: Cell, sides: str) -> Cell:
-    """Read forms such as 4.5W, 4°30'W and -04:30:00, and leave other cells as they are."""
-    match = None if looks_like_number(cell) else _SEXAGESIMAL.fullmatch(str(cell))
+def degrees(cell: Cell, axis: str) -> Cell:
+    """Read forms such as 4.5W, 4°30'W, 043000W and -04:30:00; leave other cells as they are."""
+    if axis not in _SIDES or looks_like_number(cell):
+        return cell
+    sides = _SIDES[axis]
+    match = _SEXAGESIMAL.fullmatch(_RUN_TOGETHER.sub(r"\1:\2:\3", str(cell)))
     if not match or match["side"] not in sides or (match["sign"] and match["side"]):
         return cell
     parts = (match[part] or "0" for part in ("degrees", "minutes", "seconds"))
@@ -103,40 +106,3 @@ def _covariate_name(name: str) -> str:
     if plain_name(name) in ("time", "site", "variable"):
         return ""
     return name.lower() if name.lower() in ("elevation", "name") else name
-
-
-def _without_zeros(site: str) -> str:
-    return re.sub(r"^0+(?=\d)|(?<=\d)\.0$", "", site)
-
-
-def matched_ids(ids: pd.Index, known: pd.Index) -> pd.Index:
-    """Spell ids as the table of sites does, where only letter case or leading zeros differ."""
-    respelt = _respelt(ids, known, str.casefold)
-    padded = _respelt(respelt, known, _without_zeros)
-    changed = padded != respelt
-    if changed.any():
-        warn(
-            f"sites {listing(ids[changed])} were taken for {listing(padded[changed])} of the table "
-            "of sites; a spreadsheet may have dropped leading zeros"
-        )
-    return padded
-
-
-def _respelt(ids: pd.Index, known: pd.Index, key: Callable[[str], str]) -> pd.Index:
-    if ids.isin(known).all():
-        return ids
-    own, theirs = ids.map(key), known.map(key)
-    single = ~theirs.duplicated(keep=False)
-    spelling = dict(zip(theirs[single], known[single], strict=True))
-    unclear = ids.isin(known) | own.duplicated(keep=False)
-    return ids.where(unclear, [spelling.get(k, site) for k, site in zip(own, ids, strict=True)])
-
-
-def indexed_like(sites: pd.DataFrame, ids: pd.Index) -> pd.DataFrame:
-    """Index the sites by their names or codes, if those are what the records use."""
-    if not ids.isin(sites.index).any():
-        for column in headings.matching(list(sites.columns), headings.SITE):
-            labels = sites.iloc[:, column].astype(str)
-            if ids.isin(labels).all():
-                return sites.set_axis(pd.Index(labels, name="site"))[labels.isin(ids).to_numpy()]
-    return sites

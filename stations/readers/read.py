@@ -1,7 +1,6 @@
 """The two public readers."""
 
 import os
-import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
@@ -12,19 +11,21 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from ..checks import site_code_findings
 from ..covariates import with_covariates
 from ..crs import agreed, stated_crs
-from ..errors import InputError, listing, warn
+from ..errors import InputError, argument, listing, naming, warn
+from ..identity import indexed_like, known_ids, matched_ids
 from ..observations import observations
-from ..sites import checked_sites, joined_sites, labelled_sites
-from ..timeline import label
-from ..times import checked_times
+from ..sites import checked_sites, labelled_sites, renamed_axes
+from .agencies import covariate_codes
 from .files import content
 from .formats import read_table
+from .joining import joined_files, named_by_place, with_sites_of
 from .netcdf import is_netcdf, loaded, netcdf_records
 from .numbers import decimal_mark
-from .options import Options, as_texts
-from .places import indexed_like, matched_ids, numeric_columns, row_ids, site_rows
+from .options import Options, as_texts, named_axes
+from .places import numeric_columns, row_ids, site_rows
 from .records import Records, refuse_repeats, table_records
 from .roles import find_site_roles
 
@@ -34,6 +35,7 @@ type Names = str | Sequence[str] | None
 type Codes = str | float | Sequence[str | float] | None
 
 SITE_FILE_HINT = " (an option of read_sites, whose result can be passed as sites)"
+_SHARED_OPTIONS = ("encoding", "missing", "axes", "max_bytes")
 _PACKED = (".gz", ".bz2", ".xz", ".zip")
 
 
@@ -44,6 +46,10 @@ def read_observations(
     value: Names = None,
     time: Names = None,
     site: str | None = None,
+    lon: str | None = None,
+    lat: str | None = None,
+    x: str | None = None,
+    y: str | None = None,
     ignore: Names = None,
     missing: Codes = None,
     trace: Codes = None,
@@ -59,8 +65,9 @@ def read_observations(
     sheet: str | None = None,
     covariates: Mapping[str, Any] | None = None,
     crs: Any = None,
+    max_bytes: int | None = None,
 ) -> xr.DataArray:
-    """Read observations from delimited text, xlsx, Parquet, netCDF or GHCN-Daily `.dly`.
+    """Read observations from delimited text, xlsx, Parquet, netCDF, GSLIB or GHCN-Daily `.dly`.
 
     A table may be wide (a column per site, or per time), long (a row per site and time) or a
     snapshot (a row per site). Its layout and spelling are detected; where it could mean two
@@ -80,6 +87,8 @@ def read_observations(
         The column of times; or date and hour; or year, month, day, hour and minute.
     site : str, optional
         The column of site ids.
+    lon, lat, x, y : str, optional
+        The columns of coordinates, in the file of `sites` if that is given.
     ignore : str or list of str, optional
         Columns or sites to leave out.
     missing : number, str or list, optional
@@ -91,7 +100,7 @@ def read_observations(
     units : str, optional
         The unit after scaling, for labels.
     keep_flagged : bool
-        Keep the records that GHCN-Daily or ECA&D flag as suspect.
+        Keep the records that the file flags as suspect.
     dayfirst : bool, optional
         Whether 01/02/2024 is in February.
     date_format : str, optional
@@ -107,6 +116,8 @@ def read_observations(
         The name of a workbook's sheet.
     covariates, crs : optional
         As for `observations`.
+    max_bytes : int, optional
+        The most that a file may unpack to: by default 250 MB, or 100 times its own size if more.
 
     Returns
     -------
@@ -129,9 +140,12 @@ def read_observations(
         encoding=encoding,
         header=header,
         sheet=sheet,
+        axes=named_axes(lon=lon, lat=lat, x=x, y=y),
+        max_bytes=max_bytes,
     )
     stations = _stations(sites, options)
-    known = pd.Index([] if stations is None else stations.index, dtype=str)
+    known = pd.Index([], dtype=str) if stations is None else known_ids(stations)
+    options = options if stations is None else replace(options, axes={})
     by_variable = isinstance(path, Mapping)
     records = (
         _by_variable(path, options, known)
@@ -158,6 +172,10 @@ def read_sites(
     path: File,
     *,
     site: str | None = None,
+    lon: str | None = None,
+    lat: str | None = None,
+    x: str | None = None,
+    y: str | None = None,
     ignore: Names = None,
     missing: Codes = None,
     decimal: str | None = None,
@@ -166,6 +184,7 @@ def read_sites(
     header: int | None = None,
     sheet: str | None = None,
     crs: Any = None,
+    max_bytes: int | None = None,
 ) -> pd.DataFrame:
     """Read a table of stations or targets, with columns `lon` and `lat`, or `x` and `y`.
 
@@ -185,10 +204,15 @@ def read_sites(
         encoding=encoding,
         header=header,
         sheet=sheet,
+        axes=named_axes(lon=lon, lat=lat, x=x, y=y),
+        max_bytes=max_bytes,
     )
     table = _site_file(_path(path), options)
     with _naming(path):
-        return checked_sites(table, crs)
+        table = checked_sites(table, crs)
+    for message in site_code_findings(table):
+        warn(f"{path}: " + message)
+    return table
 
 
 @contextmanager
@@ -198,7 +222,7 @@ def _naming(path: object) -> Iterator[None]:
         yield
     except InputError as error:
         name = path if isinstance(path, str | os.PathLike) else "the files"
-        raise InputError(f"{name}: {error}") from None
+        raise InputError(f"{name}: " + error.message) from None
 
 
 def _path(path: object) -> Path:
@@ -211,105 +235,67 @@ def _path(path: object) -> Path:
 
 
 def _site_file(path: Path, options: Options) -> pd.DataFrame:
-    table = read_table(content(path), path, options)
+    table = read_table(content(path, options), path, options).with_axes(options.axes)
     roles = find_site_roles(table, options)
     numeric = [*roles.axes.values(), *numeric_columns(table, roles.others)]
     decimal = decimal_mark(table, numeric, options.decimal)
     numbered = np.arange(len(table.cells)).astype(str).astype(object)
     ids = numbered if roles.site is None else row_ids(table, roles.site)
     refuse_repeats(table, pd.Index(ids), lambda row: f"site {ids[row]!r}")
-    sites = site_rows(table, roles, ids, roles.others, decimal, options.missing)
+    missing = options.missing + covariate_codes(table)
+    sites = site_rows(table, roles, ids, roles.others, decimal, missing)
     with _naming(path):
-        return labelled_sites(sites)
+        sites = labelled_sites(sites)
+    return sites.reset_index(drop=True) if roles.site is None else sites
 
 
 def _stations(sites: File | pd.DataFrame | None, options: Options) -> pd.DataFrame | None:
     if sites is None:
         return None
+    if isinstance(sites, pd.DataFrame):
+        return renamed_axes(sites, options.axes)
     if not isinstance(sites, str | os.PathLike):
-        return labelled_sites(sites)
+        return labelled_sites(sites)  # Which says what a table of sites must be.
+    shared = {name: getattr(options, name) for name in _SHARED_OPTIONS}
     try:
-        return _site_file(_path(sites), Options(encoding=options.encoding, missing=options.missing))
+        return _site_file(_path(sites), Options(**shared))
     except InputError as error:
-        if not re.search(r"\b(site|ignore|decimal|separator|header|sheet)=", str(error)):
+        if set(error.arguments) <= set(_SHARED_OPTIONS) | {"lon", "lat", "x", "y"}:
             raise
-        raise InputError(f"{error}{SITE_FILE_HINT}") from None
+        raise InputError(error.message + SITE_FILE_HINT) from None
 
 
 def _file_records(path: Path, options: Options, known: pd.Index) -> Records:
-    raw = content(path)
-    if is_netcdf(raw):
-        dataset = loaded(raw, path)
-        with _naming(path):
-            return netcdf_records(dataset, options)
+    raw = content(path, options)
     stem = Path(path.stem).stem if path.suffix.lower() in _PACKED else path.stem
-    table = read_table(raw, path, options)
+    if is_netcdf(raw):
+        dataset = loaded(raw, path, options)
+        with _naming(path):
+            return netcdf_records(dataset, stem, options)
+    table = read_table(raw, path, options).with_axes(options.axes)
     return replace(table_records(table, stem, options, known), headings=table.names)
 
 
 def _joined(files: Files, options: Options, known: pd.Index) -> Records:
-    """Read files that hold the same variables for different sites or times."""
     paths = [_path(file) for file in (files if isinstance(files, list | tuple) else [files])]
     if not paths:
         raise InputError("the list of files is empty")
-    parts = [_file_records(path, options, known) for path in paths]
-    # A wide table's variable is named after its file, so only a column's name can disagree.
-    named = [part for part in parts if not part.named_by_file]
-    if len({tuple(map(str.casefold, part.values)) for part in named}) > 1:
-        found = dict.fromkeys(name for part in named for name in part.values)
-        raise InputError(f"the files hold different variables, {listing(found)}; set value=")
-    frames = zip(*(part.values.values() for part in parts), strict=True)
-    values = {
-        name: _merged(each, paths) for name, each in zip(parts[0].values, frames, strict=True)
-    }
-    return _gathered(values, parts)
-
-
-def _merged(frames: Sequence[pd.DataFrame], paths: list[Path]) -> pd.DataFrame:
-    if len(frames) == 1:
-        return frames[0]
-    kinds = {
-        (f.attrs.get("units", "no unit"), "dates" if f.index.dtype.kind == "M" else "numbers")
-        for f in frames
-    }
-    if len(kinds) > 1:
-        raise InputError(
-            f"the files differ in their units or times: {listing(map(' by '.join, sorted(kinds)))}"
-        )
-    own_times = [checked_times(frame.index) for frame in frames]
-    times = np.unique(np.concatenate(own_times))
-    ids = pd.Index(np.concatenate([frame.columns for frame in frames])).unique()
-    values = np.full((len(times), len(ids)), np.nan)
-    for frame, own, path in zip(frames, own_times, paths, strict=True):
-        block = np.ix_(times.searchsorted(own), ids.get_indexer(frame.columns))
-        old, new = values[block], frame.to_numpy()
-        for row, column in np.argwhere(np.abs(old - new) > 0)[:1]:
-            raise InputError(
-                f"{path}: site {frame.columns[column]!r} has {new[row, column]:g} at time "
-                f"{label(own[row])}, but {old[row, column]:g} in an earlier file. "
-                "For different variables, pass a dict of files by variable"
-            )
-        values[block] = np.where(np.isnan(new), old, new)
-    merged = pd.DataFrame(values, times, ids)
-    merged.attrs = frames[0].attrs
-    return merged
-
-
-def _gathered(values: dict[str, pd.DataFrame], parts: Sequence[Records]) -> Records:
-    tables = [labelled_sites(part.sites) for part in parts if part.sites is not None]
-    headings = tuple(name for part in parts for name in part.headings)
-    return Records(values, joined_sites(tables) if tables else None, headings=headings)
+    return joined_files([_file_records(path, options, known) for path in paths], paths)
 
 
 def _by_variable(paths: Mapping[str, Files], options: Options, known: pd.Index) -> Records:
     if len(options.value) not in (0, 1, len(paths)):
-        raise InputError(f"value must name one column, or one for each of {listing(paths)}")
+        raise InputError(
+            argument("value", text="value")
+            + f" must name one column, or one for each of {listing(paths)}"
+        )
     parts = {}
     for index, (name, files) in enumerate(paths.items()):
         value = options.value[index : index + 1] if len(options.value) > 1 else options.value
         parts[str(name)] = _joined(files, replace(options, value=value), known)
-    values = {name: next(iter(part.values.values())) for name, part in parts.items()}
-    return _gathered(values, list(parts.values()))
+    placed = named_by_place(list(parts.values()))
+    values = {name: next(iter(x.values.values())) for name, x in zip(parts, placed, strict=True)}
+    return with_sites_of(values, placed)
 
 
 def _refuse_unknown_ignores(
@@ -317,10 +303,12 @@ def _refuse_unknown_ignores(
 ) -> None:
     """A misspelt name would leave a bad gauge in without a word."""
     ids = {site for frame in records.values.values() for site in frame.columns}
-    ids.update([] if stations is None else stations.index)
+    ids.update([] if stations is None else known_ids(stations))
     columns = {name.casefold() for name in records.headings}
     if odd := [n for n in options.ignore if n not in ids and n.casefold() not in columns]:
-        raise InputError(f"{listing(odd)}, given to ignore=, is neither a column nor a site")
+        raise InputError(
+            listing(odd) + naming(", given to {ignore}, is neither a column nor a site")
+        )
 
 
 def _paired(
@@ -334,22 +322,27 @@ def _paired(
     }
     ids = pd.Index([site for frame in values.values() for site in frame.columns]).unique()
     if ids.empty:
-        raise InputError(f"ignore={list(options.ignore)} leaves no site")
+        raise InputError(argument("ignore", list(options.ignore)) + " leaves no site")
     if stations is None:
         if records.sites is None:
             raise InputError(
                 f"found no coordinates for sites {listing(ids)}; "
-                "give a table of their ids with 'lon' and 'lat', or 'x' and 'y', as sites="
+                + naming(
+                    "give a table of their ids with 'lon' and 'lat', or 'x' and 'y', as {sites}"
+                )
             )
         return values, records.sites
-    stations = indexed_like(stations, ids)
+    stations = labelled_sites(indexed_like(stations, ids))
     spelling = dict(zip(ids, matched_ids(ids, stations.index), strict=True))
     absent = [site for site, matched in spelling.items() if matched not in stations.index]
     if absent:
         raise InputError(
             f"{listing(absent)} have values but are not in the table of sites, whose ids are "
-            f"{listing(stations.index)}; add them, or leave them out with ignore=. "
-            "If they are not sites, name the file's columns with site=, time= and value="
+            f"{listing(stations.index)}; "
+            + naming(
+                "add them, or leave them out with {ignore}. If they are not sites, name the "
+                "file's columns with {site}, {time} and {value}"
+            )
         )
     unused = stations.index.difference([*spelling.values(), *options.ignore], sort=False)
     if len(unused):

@@ -7,28 +7,35 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from ..errors import listing, warn
-from ..sites import axis_of, plain_name
-from ..timeline import label
-from . import agencies, headings
+from .. import headings
+from ..calendars import label
+from ..errors import listing, naming, warn
+from ..headings import axis_of, plain_name
+from ..times import written_years
+from . import agencies, flags
 from .dates import looks_like_date, read_times
 from .numbers import decimal_mark, holds_numbers, is_blank, read_numbers, scaled
 from .options import Options
 from .places import row_ids, site_rows
+from .preamble import Station, stated_station
 from .roles import Roles, find_roles, row_times
 from .table import Cell, Table
 
-_WIDE_ADVICE = "; remove one, or name the columns of sites and times with site= and time="
+_WIDE_ADVICE = naming("; remove one, or name the columns of sites and times with {site} and {time}")
 
 
 @dataclass(frozen=True)
 class Records:
-    """What one file holds: a table (time, site) for each variable, and perhaps the sites."""
+    """What one file holds: a table (time, site) for each variable, and perhaps the sites.
+
+    Sites are `unnamed` where the file gives only their places.
+    """
 
     values: dict[str, pd.DataFrame]
     sites: pd.DataFrame | None
     named_by_file: bool = False
     headings: tuple[str, ...] = ()
+    unnamed: bool = False
 
 
 def table_records(table: Table, stem: str, options: Options, known: pd.Index) -> Records:
@@ -38,6 +45,10 @@ def table_records(table: Table, stem: str, options: Options, known: pd.Index) ->
         # "Station" heads the row of ids here, and rows of coordinates follow it.
         roles = replace(roles, time=[0], site=None)
     by_rows = roles.site is not None or bool(roles.axes)
+    station = Station((), {})
+    if roles.site is None:
+        station = stated_station(table, options.missing + agencies.missing_codes(table))
+    lone = station.id_among(known, stem)
     dated = [k for k in roles.others if _is_time_heading(table.names[k])]
     if by_rows and dated and not roles.time and not options.value:
         return _times_across(table, roles, dated, stem, options, known)
@@ -45,11 +56,16 @@ def table_records(table: Table, stem: str, options: Options, known: pd.Index) ->
         if table.names[0] in known or len(table.names) < 2:
             raise table.error(
                 f"found no column of times or sites among {listing(table.names)}; "
-                "name it with time= or site=, or set separator= or header="
+                + naming("name it with {time} or {site}, or set {separator} or {header}")
             )
         roles = replace(roles, time=[0], others=[k for k in roles.others if k])
-    if by_rows or options.value:
-        return _long(table, roles, stem, options, known)
+    of_sites = {site.casefold() for site in known} & {name.casefold() for name in table.names}
+    of_one = (station.place or lone in known) and not of_sites
+    if by_rows or options.value or (of_one and not _heads_places(table.cells[0, roles.time[0]])):
+        records = _long(table, roles, lone, options, known)
+        if records.sites is None and not by_rows:
+            return replace(records, sites=station.sites(lone), unnamed=not station.labels)
+        return replace(records, unnamed=roles.site is None and not station.labels)
     return _wide(table, roles, stem, options, known)
 
 
@@ -58,12 +74,19 @@ def _heads_places(cell: Cell) -> bool:
 
 
 def _is_time_heading(name: str) -> bool:
-    return looks_like_date(name) or bool(re.fullmatch(r"(1[6-9]|2[01])\d\d", name))
+    if looks_like_date(name) or not re.search(r"\d{4}", name):
+        return looks_like_date(name)
+    years = written_years([name])
+    return bool(
+        re.fullmatch(r"\d{4}[-/]\d\d", name) or (years is not None and 1600 <= years[0] < 2200)
+    )
 
 
-def _frame(values: np.ndarray, times: np.ndarray, ids: Collection[str], units: str) -> pd.DataFrame:
+def _frame(
+    values: np.ndarray, times: np.ndarray, ids: Collection[str], **attrs: str
+) -> pd.DataFrame:
     frame = pd.DataFrame(values, index=times, columns=pd.Index(ids, dtype=str))
-    frame.attrs.update({"units": units} if units else {})
+    frame.attrs.update({key: text for key, text in attrs.items() if text})
     return frame
 
 
@@ -73,7 +96,7 @@ def refuse_repeats(
     if keys.has_duplicates:
         row = int(np.argmax(keys.duplicated()))
         first = np.argmax(keys.isin([keys[row]]))
-        raise table.error(f"{describe(row)} is also on line {table.lines[first]}{advice}", row)
+        raise table.error(f"{describe(row)} is also on line {table.lines[first]}" + advice, row)
 
 
 def _wide(table: Table, roles: Roles, stem: str, options: Options, known: pd.Index) -> Records:
@@ -84,7 +107,7 @@ def _wide(table: Table, roles: Roles, stem: str, options: Options, known: pd.Ind
         raise table.error(f"more than one column is named {listing(np.array(ids)[repeated])}")
     decimal = decimal_mark(table, columns, options.decimal)
     sites, table = _leading_places(table, roles.time[0], columns, ids, decimal)
-    times = row_times(table, roles.time, options)
+    table, times, stamp = row_times(table, roles, options)
     refuse_repeats(
         table, pd.Index(times), lambda row: f"the time {label(times[row])}", _WIDE_ADVICE
     )
@@ -99,9 +122,10 @@ def _wide(table: Table, roles: Roles, stem: str, options: Options, known: pd.Ind
     units = {table.units[k] for k in columns} if table.units else {heading_unit}
     if len(units - {""}) > 1:
         raise table.error(f"the sites have different units, {listing(sorted(units - {''}))}")
-    frame = _frame(
-        scaled(values, options.scale or 1.0), times, ids, "" if options.scale else max(units)
-    )
+    if options.scale is None and not max(units):
+        agencies.warn_of_stated_tenths(table, stem)
+    unit = "" if options.scale else max(units)
+    frame = _frame(scaled(values, options.scale or 1.0), times, ids, units=unit, time_stamp=stamp)
     return Records({stem: frame}, sites, named_by_file=True)
 
 
@@ -149,7 +173,8 @@ def _site_columns(table: Table, columns: list[int], known: pd.Index) -> list[int
     kept = [k for k in columns if k not in remarks and table.names[k]]
     if not kept:
         raise table.error(
-            f"the columns {listing(table.names)} hold no site's numbers, outside any in ignore="
+            f"the columns {listing(table.names)} hold no site's numbers, "
+            + naming("outside any in {ignore}")
         )
     return kept
 
@@ -174,7 +199,9 @@ def _times_across(
         options.missing + agencies.missing_codes(table),
         options.trace,
     )
-    frame = _frame(scaled(values.T, options.scale or 1.0), times, ids, "")
+    if options.scale is None:
+        agencies.warn_of_stated_tenths(table, stem)
+    frame = _frame(scaled(values.T, options.scale or 1.0), times, ids)
     sites = _own_sites(table, roles, ids, others, decimal, options, known)
     return Records({stem: frame}, sites, named_by_file=True)
 
@@ -187,28 +214,37 @@ def _ids(table: Table, roles: Roles, stem: str, dated: bool) -> np.ndarray:
         return np.full(len(table.cells), stem, dtype=object)
     places = pd.MultiIndex.from_arrays([table.texts(k) for k in roles.axes.values()])
     numbers = pd.factorize(places)[0] if dated else np.arange(len(places))
-    return numbers.astype(str).astype(object)
+    return (
+        numbers.astype(str).astype(object)
+        if numbers.any() or not dated
+        else np.full(len(numbers), stem, dtype=object)
+    )
 
 
 def _long(table: Table, roles: Roles, stem: str, options: Options, known: pd.Index) -> Records:
     """A row per site and time, or per site for a snapshot."""
+    times, stamp = np.zeros(len(table.cells), int), ""
+    if roles.time:
+        table, times, stamp = row_times(table, roles, options, _ids(table, roles, stem, True))
     variables = _variables(table, roles, options)
     columns = sorted({column for column, _ in variables.values()})
     decimal = decimal_mark(table, [*columns, *roles.axes.values()], options.decimal)
     ids = _ids(table, roles, stem, dated=bool(roles.time))
-    times = row_times(table, roles.time, options) if roles.time else np.zeros(len(ids), int)
     values = {
         name: _pivoted(table.rows(rows), column, name, ids[rows], times[rows], decimal, options)
         for name, (column, rows) in variables.items()
     }
-    others = [k for k in roles.others if k not in columns and not headings.is_flag(table.names[k])]
+    for frame in values.values() if stamp else ():
+        frame.attrs["time_stamp"] = stamp
+    others = [k for k in roles.others if k not in columns and not flags.is_flag(table, k)]
     return Records(values, _own_sites(table, roles, ids, others, decimal, options, known))
 
 
 def _variables(table: Table, roles: Roles, options: Options) -> dict[str, tuple[int, np.ndarray]]:
     """Give the column and the rows of each variable that is asked for, or of the only one."""
     names = [name if k in roles.others else "" for k, name in enumerate(table.names)]
-    elements, plain = (headings.matching(names, h) for h in (headings.ELEMENT, headings.VALUE))
+    elements = headings.matching(names, headings.ELEMENT)
+    plain = headings.matching(names, headings.VALUE + headings.OTHER_VALUE)
     every_row = np.ones(len(table.cells), bool)
     if elements and plain:
         return _elements(table, elements[0], plain[0], options)
@@ -218,7 +254,9 @@ def _variables(table: Table, roles: Roles, options: Options) -> dict[str, tuple[
         columns = plain or [k for k in roles.others if _may_hold_values(table, k)]
         if len(columns) != 1:
             choices = [table.names[k] for k in columns] or table.names
-            raise table.error(f"name the column of values with value=, from {listing(choices, 50)}")
+            raise table.error(
+                naming("name the column of values with {value}, from ") + listing(choices, 50)
+            )
     return {table.names[k]: (k, every_row) for k in columns}
 
 
@@ -230,7 +268,9 @@ def _elements(
     spelling = {kind.casefold(): kind for kind in pd.unique(kinds)}
     wanted = [name.casefold() for name in options.value] or list(spelling)
     if not set(wanted) <= set(spelling) or (len(wanted) > 1 and not options.value):
-        raise table.error(f"name the variable with value=, from {listing(spelling.values(), 50)}")
+        raise table.error(
+            naming("name the variable with {value}, from ") + listing(spelling.values(), 50)
+        )
     if "prcp" in wanted and "mdpr" in spelling:
         warn(f"{table.source}: PRCP leaves out the totals over several days, which are in MDPR")
     return {spelling[name]: (column, kinds == spelling[name]) for name in wanted}
@@ -239,8 +279,9 @@ def _elements(
 def _may_hold_values(table: Table, column: int) -> bool:
     name = table.names[column]
     describes = plain_name(name) in (*headings.ELEVATION, "souid", "", *headings.DAY_OF_YEAR)
-    qualifies = headings.is_flag(name) or column in agencies.period_columns(table)
-    return not (describes or qualifies or headings.is_known(name)) and holds_numbers(table, column)
+    qualifies = flags.is_flag(table, column) or column in agencies.period_columns(table)
+    known = headings.is_known(name) and plain_name(name) not in headings.OTHER_DATE
+    return not (describes or qualifies or known) and holds_numbers(table, column)
 
 
 def _pivoted(
@@ -260,28 +301,35 @@ def _pivoted(
         rows = np.flatnonzero(dropped & ~np.isnan(values))
         if len(rows):
             warn(
-                f"{table.source}: left out {len(rows)} records, first {describe(rows[0])}: {reason}"
+                f"{table.source}: left out {len(rows)} records, first {describe(rows[0])}: "
+                + reason
             )
         return np.where(dropped, np.nan, values)
 
     (rows, all_times), (sites, all_ids) = pd.factorize(times), pd.factorize(ids)
-    advice = "" if times.any() else "; if the rows have times, name their column with time="
+    advice = (
+        "" if times.any() else naming("; if the rows have times, name their column with {time}")
+    )
     refuse_repeats(table, pd.Index(rows * len(all_ids) + sites), describe, advice)
     own = agencies.convention(table, column, name)
     if own.scale is None and options.scale is None and agencies.usually_in_tenths(table):
         raise table.error(
-            f"such files give {name} in tenths, but this one has no legend; set scale="
+            f"such files give {name} in tenths, but this one has no legend; "
+            + naming("set {scale}")
         )
     missing, trace = own.missing + options.missing, own.trace + options.trace
     values = read_numbers(table, [column], decimal, describe, missing, trace)[:, 0]
-    if own.scale is None and options.scale is None:
+    if own.scale is None and options.scale is None and not own.units:
         agencies.warn_of_tenths(table, name, values)
     if not options.keep_flagged:
-        values = without(agencies.flagged(table, column), "flagged; keep_flagged=True keeps them")
+        why = naming("flagged; {keep_flagged} keeps them", keep_flagged=True)
+        values = without(flags.flagged(table, column), why)
     values = without(agencies.accumulated(table, ids, times), "part of a total over several days")
     grid = np.full((len(all_times), len(all_ids)), np.nan)
     grid[rows, sites] = scaled(values, options.scale or own.scale or 1.0)
-    return _frame(grid, all_times, all_ids, own.units if options.scale in (None, own.scale) else "")
+    return _frame(
+        grid, all_times, all_ids, units=own.units if options.scale in (None, own.scale) else ""
+    )
 
 
 def _own_sites(
@@ -306,10 +354,12 @@ def _own_sites(
         row = int(moved.argmax())
         raise table.error(
             f"site {ids[row]!r} is at {places.iloc[row].tolist()}, but was at "
-            f"{usual.loc[ids[row]].tolist()}; give one place for each site with sites=",
+            f"{usual.loc[ids[row]].tolist()}; "
+            + naming("give one place for each site with {sites}"),
             row,
         )
     fixed = [k for k in others if (table.cells[:, k] == table.cells[first[inverse], k]).all()]
-    sites = site_rows(table.rows(first), roles, ids[first], fixed, decimal, options.missing)
+    missing = options.missing + agencies.covariate_codes(table)
+    sites = site_rows(table.rows(first), roles, ids[first], fixed, decimal, missing)
     sites[usual.columns] = usual
     return sites

@@ -1,18 +1,21 @@
 """Which columns of a table give the time, the site and its place."""
 
-from collections.abc import Collection
+import re
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from ..errors import listing
-from ..sites import axis_of
-from . import headings
+from .. import headings
+from ..alignment import bounded, overlong
+from ..errors import listing, naming, warn
+from ..headings import plain_name
+from ..times import compact_dates, written_years
 from .dates import MONTH_NUMBERS, has_short_year, looks_like_date, read_times
 from .numbers import looks_like_number
 from .options import Options
-from .table import Table
+from .table import Table, distinct
 
 
 @dataclass(frozen=True)
@@ -26,12 +29,15 @@ class Roles:
     axes : dict of int by `lon`, `lat`, `x` and `y`
     others : list of int
         The columns with none of these jobs that the user did not ask to ignore.
+    end : int, optional
+        The end of each record's interval, where `time` is its start.
     """
 
     time: list[int]
     site: int | None
     axes: dict[str, int]
     others: list[int]
+    end: int | None = None
 
 
 def find_roles(table: Table, options: Options, site_ids: Collection[str] = ()) -> Roles:
@@ -42,15 +48,80 @@ def find_roles(table: Table, options: Options, site_ids: Collection[str] = ()) -
         "" if k in ignored or k in chosen or name in site_ids else name
         for k, name in enumerate(table.names)
     ]
-    time = [table.column(name, "time") for name in options.time] or _time_columns(table, names)
+    interval = [] if options.time else _interval_columns(table, names)
+    time = [table.column(name, "time") for name in options.time] or interval[:1]
+    time = time or _time_columns(table, names)
     sites = [k for k in headings.matching(names, headings.SITE) if k not in time]
-    site = table.column(options.site, "site") if options.site else next(iter(sites), None)
     axes = _axis_columns(table, names)
     times_across = looks_like_date(table.names[-1]) and not table.names[-1].isdigit()
-    if site is None and (axes or times_across) and not table.names[0] and 0 not in time:
-        site = 0
-    taken = {*time, site, *axes.values(), *ignored}
-    return Roles(time, site, axes, [k for k in range(len(names)) if k not in taken])
+    if (axes or times_across) and not table.names[0] and 0 not in time:
+        sites.append(0)
+    free = [k for k, name in enumerate(names) if name and k not in {*sites, *axes.values()}]
+    numbering = []
+    if axes and not options.site and _repeats(places := _keys(table, axes.values())):
+        time = time or _hidden_time(table, free, places)
+        # Ids that never repeat, though the places do from time to time, number the rows.
+        numbering = [k for k in sites if time and len(set(table.cells[:, k])) == len(places)]
+    sites = [k for k in sites if k not in numbering]
+    site = table.column(options.site, "site") if options.site else next(iter(sites), None)
+    if not time and site is not None and _repeats(ids := _keys(table, [site])):
+        time = _hidden_time(table, [k for k in free if k != site], ids)
+    taken = {*time, *interval, site, *axes.values(), *ignored, *numbering}
+    others = [k for k in range(len(names)) if k not in taken]
+    return Roles(time, site, axes, others, interval[1] if interval else None)
+
+
+def _keys(table: Table, columns: Iterable[int]) -> np.ndarray:
+    """Number the distinct combinations of some columns' cells."""
+    keys = np.zeros(len(table.cells), int)
+    for column in columns:
+        cells, codes = distinct(table.cells[:, column])
+        keys = pd.factorize(keys * len(cells) + codes)[0]
+    return keys
+
+
+def _repeats(keys: np.ndarray) -> bool:
+    return keys.max() + 1 <= 0.75 * len(keys)
+
+
+def _hidden_time(table: Table, columns: list[int], sites: np.ndarray) -> list[int]:
+    """Find the column, under an unfamiliar heading, that tells a site's rows apart."""
+    certain, possible = [], []
+    for column in columns:
+        cells, codes = distinct(table.texts(column))
+        numbers = pd.to_numeric(cells, errors="coerce").astype(float)
+        whole = (np.abs(numbers) < 1e15).all() and (numbers == np.rint(numbers)).all()
+        years = written_years(cells[:500])
+        if (whole and not np.isnat(compact_dates(numbers.astype("int64"))).any()) or (
+            years is not None and years.min() >= 1600 and years.max() <= 2300
+        ):
+            certain.append(column)
+        elif len(set(zip(sites, codes, strict=True))) > 0.9 * len(sites) and (
+            (_repeats(codes) or sites.max() == 0) and all(re.search(r"\d", x) for x in cells)
+        ):
+            possible.append(column)
+    certain = [
+        k for k in certain if _keys(table, [k]).max() > 0 and not _is_of_site(table, k, sites)
+    ]
+    if len(certain) != 1 and (found := certain or possible):
+        raise table.error(
+            f"the sites repeat, so {listing(table.names[k] for k in found)} may hold times; "
+            + naming("name their column with {time}, or for one snapshot drop it with {ignore}")
+        )
+    return certain
+
+
+def _is_of_site(table: Table, column: int, sites: np.ndarray) -> bool:
+    return len(set(zip(sites, table.cells[:, column], strict=True))) == sites.max() + 1
+
+
+def _interval_columns(table: Table, names: list[str]) -> list[int]:
+    """Find a start and an end, unless another column gives the date."""
+    dated = [k for k, name in enumerate(names) if name and looks_like_date(table.cells[0, k])]
+    starts = [k for k in dated if headings.START.search(plain_name(names[k]))]
+    ends = [k for k in dated if headings.END.search(plain_name(names[k])) and k not in starts]
+    named = set(headings.matching(names, headings.DATE + headings.OTHER_DATE + headings.YEAR))
+    return starts + ends if len(starts) == len(ends) == 1 and not named else []
 
 
 def find_site_roles(table: Table, options: Options) -> Roles:
@@ -60,8 +131,9 @@ def find_site_roles(table: Table, options: Options) -> Roles:
     axes = _axis_columns(table, names)
     if not axes:
         raise table.error(
-            f"sites need the columns 'lon' and 'lat', or 'x' and 'y'; "
-            f"found {listing(table.names, 20)}"
+            "sites need the columns 'lon' and 'lat', or 'x' and 'y'; "
+            f"found {listing(table.names, 20)}. "
+            + naming("Name others with {lon} and {lat}, or {x} and {y}")
         )
     sites = headings.matching(names, headings.SITE)
     if 0 not in {*axes.values(), *ignored} and _holds_labels(table, 0):
@@ -80,12 +152,13 @@ def _holds_labels(table: Table, column: int) -> bool:
 
 def _axis_columns(table: Table, names: list[str]) -> dict[str, int]:
     axes: dict[str, int] = {}
-    for k, name in enumerate(names):
-        if (axis := axis_of(name)) and axes.setdefault(axis, k) != k:
+    for k, (name, axis) in enumerate(zip(names, headings.axes_of_headings(names), strict=True)):
+        if axis and axes.setdefault(axis, k) != k:
             raise table.error(
-                f"both {names[axes[axis]]!r} and {name!r} give {axis}; drop one with ignore="
+                f"both {names[axes[axis]]!r} and {name!r} give {axis}; "
+                + naming("drop one with {ignore}")
             )
-    pairs = [pair for pair in (("lon", "lat"), ("x", "y")) if set(pair) <= set(axes)]
+    pairs = [pair for pair in headings.PAIRS if set(pair) <= set(axes)]
     return {axis: axes[axis] for pair in pairs for axis in pair}
 
 
@@ -104,14 +177,15 @@ def _time_columns(table: Table, names: list[str]) -> list[int]:
     if years and days and not months:
         # Alone, "mm" is more likely to be rain.
         months = headings.matching(names, ["mm"])
-    dated = [k for k, name in enumerate(names) if name and looks_like_date(table.cells[0, k])]
+    dated = [k for k, name in enumerate(names) if name and _starts_with_date(table, k)]
+    dates += [k for k in headings.matching(names, headings.OTHER_DATE) if k in dated]
     # An id or a coordinate of eight digits can look like a date.
-    dated = [k for k in dated if k in dates + months + days or not table.cells[0, k].isdigit()]
+    dated = [k for k in dated if k in dates + months + days or not str(table.cells[0, k]).isdigit()]
     preferred = [k for k in dates if k in dated] or dated
     if len(preferred) > 1 and not set(preferred) <= set(dates):
         raise table.error(
             f"the columns {listing(names[k] for k in preferred)} all hold dates; "
-            "pick one with time="
+            + naming("pick one with {time}")
         )
     if not preferred and not dates:
         _refuse_partial_dates(table, names, years, months, days)
@@ -127,39 +201,74 @@ def _time_columns(table: Table, names: list[str]) -> list[int]:
     return first
 
 
+def _starts_with_date(table: Table, column: int) -> bool:
+    cell = str(table.cells[0, column])
+    if cell.isdigit() and len(cell) in (6, 10, 12, 14):
+        return not np.isnat(compact_dates(np.array([int(cell)]))[0])
+    return looks_like_date(table.cells[0, column])
+
+
 def _refuse_partial_dates(
     table: Table, names: list[str], years: list[int], months: list[int], days: list[int]
 ) -> None:
     days = days or headings.matching(names, headings.DAY_OF_YEAR)
     if days and years and not months:
         raise table.error(
-            f"there is a year and a day but no month; for a day of the year set "
-            f"time={[names[years[0]], names[days[0]]]} and date_format='%Y %j'"
+            naming(
+                "there is a year and a day but no month; for a day of the year set {time} and "
+                "{date_format}",
+                time=[names[years[0]], names[days[0]]],
+                date_format="%Y %j",
+            )
         )
     if days and months and not years:
-        raise table.error("there is a month and a day but no year; name the columns with time=")
+        raise table.error(
+            naming("there is a month and a day but no year; name the columns with {time}")
+        )
 
 
-def row_times(table: Table, columns: list[int], options: Options) -> np.ndarray:
-    """Give each row's time."""
+def row_times(
+    table: Table, roles: Roles, options: Options, owners: np.ndarray | None = None
+) -> tuple[Table, np.ndarray, str]:
+    """Give the rows that are single records, their times, and any stated place in the interval."""
+    texts = _time_texts(table, roles.time, options)
+    times = read_times(texts, options, table.error, owners)
+    if roles.end is None:
+        spelled = pd.Series(pd.unique(texts), dtype=object)
+        late = spelled.str.contains(r"[ T]24:?00|^\d{8}24(?:00)?$")
+        # Hours that run from 1 to 24 are those that end then.
+        return table, times, "end" if late.any() and not late.all() else ""
+    ends = read_times(table.texts(roles.end), options, table.error, owners)
+    if (ends == times).mean() > 0.5:  # The last day is included.
+        ends = ends + np.timedelta64(1, "D")
+    if (long := overlong(times, ends)).any():
+        warn(
+            f"{table.source}: left out {long.sum()} rows, first line {table.lines[long][0]}: each "
+            "covers several time steps"
+        )
+    return table.rows(~long), *bounded(times[~long], times[~long], ends[~long])
+
+
+def _time_texts(table: Table, columns: list[int], options: Options) -> np.ndarray:
     parts = [pd.Series(table.texts(k), dtype=object) for k in columns]
     if len(parts) > 1 and not options.date_format:
         if not looks_like_date(parts[0][0]):
-            month = parts[1].map(lambda text: str(MONTH_NUMBERS.get(text.lower(), text)))
+            month = parts[1].map(lambda text: str(MONTH_NUMBERS.get(plain_name(text), text)))
             date = parts[0] + "-" + month + ("-" + parts[2] if len(parts) > 2 else "")
             parts = [date, *parts[3:]]
         if len(parts) > 1:
             parts = [parts[0].str.removesuffix(" 00:00:00"), _clock(*parts[1:3])]
-    texts = parts[0].str.cat(parts[1:], sep=" ") if len(parts) > 1 else parts[0]
-    return read_times(texts.to_numpy(object), options, table.error)
+    return (parts[0].str.cat(parts[1:], sep=" ") if len(parts) > 1 else parts[0]).to_numpy(object)
 
 
 def _clock(hour: pd.Series, minute: pd.Series | None = None) -> pd.Series:
-    """Write hours such as 7, 0730 or 07:30 with a colon."""
+    """Write hours such as 7, 7.0, 730 or 0730 with a colon."""
+    hour = hour.str.removesuffix(".0")
     if minute is not None:
-        return hour + ":" + minute.str.zfill(2)
+        return hour + ":" + minute.str.removesuffix(".0").str.zfill(2)
     if not hour.str.isdigit().all():
         return hour
-    if hour.str.len().max() <= 2:
+    width = hour.str.len().max()
+    if width <= 2:
         return hour + ":00"
-    return hour.str.zfill(4).str.replace(r"(\d\d)$", r":\1", regex=True)
+    return hour.str.zfill(width + width % 2).str.replace(r"(\d\d)(?=\d)", r"\1:", regex=True)

@@ -7,7 +7,8 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError, listing
+from ..errors import InputError, argument, listing
+from ..headings import with_axes
 
 # Text, or a number that the file stored as a number and whose decimal mark is not in doubt.
 type Cell = str | float
@@ -44,6 +45,8 @@ class Table:
     units : tuple of str
         The row of units under the header, if there is one.
     separator : str
+    above : tuple of tuple
+        The cells of the rows that `notes` holds as text.
     """
 
     source: str
@@ -53,11 +56,12 @@ class Table:
     notes: str = ""
     units: tuple[str, ...] = ()
     separator: str = ""
+    above: tuple[tuple[Cell, ...], ...] = ()
 
     def error(self, message: str, row: int | None = None) -> InputError:
         """Make an error that names the file, and the line of a row."""
         line = "" if row is None else f", line {self.lines[row]}"
-        return InputError(f"{self.source}{line}: {message}")
+        return InputError(f"{self.source}{line}: " + message)
 
     @cached_property
     def _folded_names(self) -> list[str]:
@@ -76,8 +80,15 @@ class Table:
         """Find the column that an option names."""
         found = self.find(name)
         if found is None:
-            raise self.error(f"{option}={name!r} is none of the columns {listing(self.names, 50)}")
+            raise self.error(
+                argument(option, name) + f" is none of the columns {listing(self.names, 50)}"
+            )
         return found
+
+    def with_axes(self, named: dict[str, str]) -> "Table":
+        """Head the columns that the user named as coordinates by their axes, and no others so."""
+        chosen = {self.column(name, axis): axis for axis, name in named.items()}
+        return replace(self, names=tuple(with_axes(self.names, chosen))) if named else self
 
     def texts(self, column: int) -> np.ndarray:
         """Give a column as text."""

@@ -141,3 +141,38 @@ def test_degrees_under_the_names_x_and_y(rain, sites):
 def test_the_blocked_gauges_of_the_example_are_found():
     rain = load_example()
     assert sorted(re.findall(r"vlinder\d\d", str(findings(rain)))) == rain.blocked.split(",")
+
+
+@pytest.mark.parametrize(("code", "largest"), [(999, 583), (99.9, 80), (888, 700), (999, 3000)])
+def test_a_code_that_piles_up_among_large_values(rain, sites, code, largest):
+    blurred = rain * np.random.default_rng(2).uniform(0.9, 1.1, rain.shape)
+    totals = (blurred * largest / blurred.max(axis=None)).round(1)
+    totals.iloc[10:16, 3] = code
+    assert any(re.search(f"codes.*{code} at site 'S3'", x) for x in found(totals, sites))
+
+
+def test_a_ceiling_is_no_code(rain, sites):
+    humidity = (40 + rain.rank() / 3 + np.arange(12) / 10).clip(upper=99.9).round(1)
+    assert found(humidity, sites, "humidity") == []
+
+
+@pytest.mark.parametrize(
+    ("convert", "unit"),
+    [
+        (lambda c: 10 * c, "tenths"),
+        (lambda c: 1.8 * c + 32, "Fahrenheit"),
+        (lambda c: c + 273.15, "kelvin"),
+    ],
+)
+def test_a_thermometer_in_another_unit(rain, sites, convert, unit):
+    rng = np.random.default_rng(2)
+    celsius = 0 * rain + rng.normal(10, 6, (200, 1)) + rng.normal(size=rain.shape)
+    assert found(celsius.assign(S3=celsius["S3"] - 15), sites, "tmax") == []
+    messages = found(celsius.assign(S3=convert(celsius["S3"])), sites, "tmax")
+    assert any(re.search(f"'S3' is far from.*{unit}", x) for x in messages)
+
+
+def test_sites_that_never_share_a_time(rain, sites):
+    apart = rain.copy()
+    apart.iloc[::2, :2] = apart.iloc[1::2, 2:] = np.nan
+    assert_only(found(apart, sites), "'S0', 'S1' is never recorded at the same time")

@@ -29,11 +29,11 @@ def test_absent_rows_of_a_long_table_are_missing_and_not_dry(write):
 
 
 def test_unfamiliar_headings_are_named_by_options(write):
-    table = long()[["STATION", "DATE", "PRCP"]].set_axis(["poste", "jour", "pluie"], axis=1)
+    table = long()[["STATION", "DATE", "PRCP"]].set_axis(["who", "when", "pluie"], axis=1)
     path = write(table.to_csv(index=False))
     with pytest.raises(InputError, match="site="):
         read_observations(path, sites())
-    assert_is_the_network(read_observations(path, sites(), site="poste", time="jour"))
+    assert_is_the_network(read_observations(path, sites(), site="who", time="when"))
 
 
 def test_one_of_several_variables_must_be_chosen(write):
@@ -232,11 +232,7 @@ def test_observations_saved_as_netcdf_come_back(write, tmp_path):
 
 
 def test_netcdf_that_is_no_table_of_stations_is_refused(tmp_path):
-    ragged = time_series().assign(
-        pr=("obs", np.ones(6)), row_size=("station", [1, 2, 3], {"sample_dimension": "obs"})
-    )
     gridded = xr.Dataset({"pr": (("lat", "lon"), np.ones((2, 2)))}, {"lat": [0, 1], "lon": [0, 1]})
-    for dataset, message in ((ragged, "ragged"), (gridded, "grid")):
-        dataset.to_netcdf(tmp_path / "rain.nc")
-        with pytest.raises(InputError, match=f"rain.nc.*{message}"):
-            read_observations(tmp_path / "rain.nc")
+    gridded.to_netcdf(tmp_path / "rain.nc")
+    with pytest.raises(InputError, match="rain.nc.*grid"):
+        read_observations(tmp_path / "rain.nc")

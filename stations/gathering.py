@@ -1,0 +1,68 @@
+"""From records that each have their own time and site to a table by time and site."""
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from .calendars import label
+from .errors import InputError, listing, naming, warn
+
+_AXES = ("lon", "lat", "x", "y")
+_MOST_CELLS = 250_000_000
+
+
+def gathered(
+    array: xr.DataArray, times: xr.Variable, owner: xr.Variable, sites: xr.Dataset, stem: str
+) -> xr.DataArray:
+    """Lay out by time and site the records that each have a time and a site of their own."""
+    if extra := [dim for dim in array.dims if dim not in (*times.dims, *owner.dims)]:
+        raise InputError(f"{array.name} also varies along {listing(extra)}; select one level of it")
+    values = array.values.ravel()
+    when, who = (
+        x.set_dims(array.sizes).transpose(*array.dims).values.ravel() for x in (times, owner)
+    )
+    if array.dims == ("site",):
+        who, sites = _stations_of_points(sites, len(values), stem)
+    used = pd.notna(when) & (who >= 0)
+    if lost := np.count_nonzero(~used & pd.notna(values)):
+        warn(f"left out {lost} records of {array.name} that have no time or no station")
+    # Files keep room for stations to come, with no place and no records.
+    places = [sites[axis].notnull().values for axis in _AXES if axis in sites.coords]
+    count = sites.sizes.get("site", who.max() + 1)
+    real = np.isin(np.arange(count), who[used & pd.notna(values)]) | np.any(
+        places or [np.ones(1, bool)], axis=0
+    )
+    rows, stamps = pd.factorize(when[used], sort=True)
+    if len(stamps) * count > _MOST_CELLS:
+        raise InputError(
+            f"{count:,} places by {len(stamps):,} times is too large a table; if the records are "
+            + naming("one snapshot, leave out their times with {ignore}")
+        )
+    cells, grid = (rows, who[used]), np.full((len(stamps), count), np.nan)
+    present = pd.notna(values[used])
+    cells = tuple(index[present] for index in cells)
+    grid[cells] = values[used][present]
+    for k in np.flatnonzero(grid[cells] != values[used][present])[:1]:
+        site = sites["site"].values[cells[1][k]] if "site" in sites.coords else cells[1][k]
+        raise InputError(
+            f"site {str(site)!r} has two values of {array.name} at time "
+            f"{label(stamps[cells[0][k]])}"
+        )
+    scalars = {k: x for k, x in array.coords.items() if x.ndim == 0}
+    coords = {**scalars, **sites.coords, "time": stamps}
+    return xr.DataArray(grid, coords, ("time", "site"), array.name, array.attrs).isel(site=real)
+
+
+def _stations_of_points(points: xr.Dataset, count: int, stem: str) -> tuple[np.ndarray, xr.Dataset]:
+    """Take points with the same id, or else the same place, as one station."""
+    keys = [k for k in ("site", *_AXES) if k in points.coords]
+    if not keys:
+        raise InputError("the points have neither ids nor coordinates")
+    table = pd.DataFrame({key: points[key].values for key in keys}, range(count))
+    who = table.groupby(keys, sort=False, dropna=False).ngroup().to_numpy()
+    first = np.unique(who, return_index=True)[1]
+    fixed = [k for k, x in points.coords.items() if k in keys or x.equals(x[first[who]])]
+    sites = points.drop_vars(set(points.coords) - set(fixed)).isel(site=first)
+    if "site" not in keys and len(first) == 1:
+        sites = sites.assign_coords(site=[stem])
+    return who, sites
