@@ -79,9 +79,9 @@ def collect_terms(
         Each record's level, or -1 where it is missing.
     censored : ndarray of bool (level,)
     links : ndarray (link, 3)
-        Two columns, and by how many rows the first lags behind: 0 or 1.
-    weights : ndarray (2, time)
-        The weight of each row in the links of lag 0, and in those of lag 1.
+        Two columns, and by how many rows the first lags behind.
+    weights : ndarray (lag, time)
+        The weight of each row in the links of lag 0, in those of lag 1, and so on.
     cases : int
     """
     by_column = np.ascontiguousarray(index.T, np.int32)

@@ -1,14 +1,18 @@
 """What is refused or warned of when a model is built."""
 
+import re
+
 import numpy as np
-from scipy.spatial import KDTree
 
 from ..stations.checks import findings
 from ..stations.errors import InputError, listing, warn
+from ..stations.neighbours import Neighbourhood
 from ..stations.pairs import spacings
 from .assembly.problem import Problem
 from .inference.posterior import Posterior
 from .inputs.resampling import lag_one_correlation
+
+_LAYER = re.compile(r"(layer|factor)_\d+_")
 
 
 def review(posterior: Posterior) -> None:
@@ -37,10 +41,11 @@ def _refuse_unlearnable(problem: Problem) -> None:
             "no two paired sites have a record at the same time, so dependence cannot be fitted"
         )
     noisy = [p for p in problem.parameters if p.name.endswith("nugget") and p.fixed != 0]
-    parts = sum(p.name.endswith("range") for p in problem.parameters)
-    twins = KDTree(network.stations.positions).query_pairs(1e-12 * network.distance)
-    if twins and len(noisy) < (parts if problem.likelihood.name == "pairwise" else 1):
-        names = network.sites.index[list(min(twins))]
+    # The layers of one correlation are one part, which a nugget anywhere in it makes noisy.
+    parts = {_LAYER.sub("", p.name) for p in problem.parameters if p.name.endswith("range")}
+    twins = Neighbourhood(network.stations.positions).pairs_within(1e-12 * network.distance)
+    if len(twins) and len(noisy) < (len(parts) if problem.likelihood.name == "pairwise" else 1):
+        names = network.sites.index[min(twins.tolist())]
         raise InputError(
             f"sites {listing(names)} are at the same place, where a copula without a nugget has no "
             "density; merge them, drop one, or give the copula a nugget"

@@ -1,6 +1,6 @@
 """Positions and distances, on a plane or on the globe."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, Self
 
@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from .crs import stated_crs
-from .errors import InputError
+from .errors import InputError, listing
 
 EARTH_RADIUS_KM = 6371.0
 
@@ -24,6 +24,21 @@ def site_table(data: xr.DataArray) -> pd.DataFrame:
     table = pd.DataFrame(columns, index=pd.Index(data["site"].values, name="site"))
     table.attrs = {"crs": crs} if (crs := stated_crs(data)) else {}
     return table
+
+
+def site_columns(table: pd.DataFrame, names: Sequence[str]) -> dict[str, np.ndarray]:
+    """Read the columns that a correlation follows; "time" is none of the sites'."""
+    columns = {}
+    for name in (name for name in names if name != "time"):
+        if name not in table or table[name].dtype.kind not in "biuf":
+            raise InputError(
+                f"on={name!r} needs a column of numbers with that name for the sites, which "
+                f"have {listing(table.columns, 9)}"
+            )
+        columns[name] = table[name].to_numpy(float)
+        if (gaps := ~np.isfinite(columns[name])).any():
+            raise InputError(f"on={name!r}: it is missing at sites {listing(table.index[gaps])}")
+    return columns
 
 
 def axis_names(sites: pd.DataFrame) -> tuple[str, str]:

@@ -20,7 +20,7 @@ from ...likelihoods.pairwise import (
 )
 from ...stations.geometry import Lags
 from ...stations.neighbours import Neighbourhood
-from ...stations.pairs import PairRule
+from ...stations.pairs import Nearest, PairRule
 from ..copulas.base import Copula, Replicates
 from ..correlations.serial import Serial
 from ..inputs.limits import check_terms
@@ -30,6 +30,8 @@ from ..parameters import Values
 
 _KNOWN_SCORES = "margin0_scores"
 """The array of a single variable whose margin has no sampled parameter."""
+
+_OWN_LAGS = (1, 2, 4, 8)
 
 
 class Likelihood(ABC):
@@ -62,9 +64,9 @@ class Pairwise(Likelihood):
     name = "pairwise"
 
     def __init__(
-        self, network: Network, rule: PairRule, serial: bool, levels: Levels, part_ties: bool
+        self, network: Network, rule: PairRule, copula: Copula, serial: bool, levels: Levels
     ) -> None:
-        self.part_ties, self.levels = part_ties, len(levels.censored)
+        self.part_ties, self.levels = copula.can_spike, len(levels.censored)
         sites, variables = len(network.sites), len(network.variables)
         self.rule, self.pairs = rule, rule.select(network.stations.positions)
         check_terms(len(self.pairs) * variables**2, len(network.times))
@@ -80,16 +82,20 @@ class Pairwise(Likelihood):
                 for b in range(variables)
             ]
         )
-        self.lags = network.points[columns[:, 0]].lags(network.points[columns[:, 1]])
         self.links = np.insert(columns, 2, 0, axis=1)
+        if copula.follows_time():
+            self.links = np.vstack([self.links, _links_in_time(network)])
+        first, second, steps = self.links.T
+        self.lags = network.points[first].lags(network.points[second].later(steps))
         self.columns, self.cases = sites * variables, 3 if levels.censored.any() else 1
-        self.follows = np.r_[False, np.diff(network.steps) == 1]
         if serial:
             each = np.arange(self.columns)
             self.links = np.vstack([self.links, np.column_stack([each, each, np.ones_like(each)])])
+        lags = np.arange(self.links[:, 2].max(initial=1) + 1)
+        self.follows = np.array([network.steps - np.roll(network.steps, k) == k for k in lags])
 
     def _own_arrays(self, levels: Levels, counts: np.ndarray) -> dict[str, np.ndarray]:
-        weights = np.stack([counts, counts * self.follows])
+        weights = counts * self.follows
         terms = collect_terms(levels.index, levels.censored, self.links, weights, self.cases)
         arrays = {}
         if self.part_ties and (scores := levels.arrays.get(_KNOWN_SCORES)) is not None:
@@ -119,6 +125,14 @@ class Pairwise(Likelihood):
 
     def __str__(self) -> str:
         return f"pairwise over {len(self.pairs):,} pairs of sites (pairs={self.rule})"
+
+
+def _links_in_time(network: Network) -> np.ndarray:
+    """Link each site to its own later records, and to its nearest neighbours' next ones."""
+    own = np.repeat(np.arange(len(network.sites)), 2).reshape(-1, 2)
+    near = Nearest(2).select(network.stations.positions)
+    links = [(own, lag) for lag in _OWN_LAGS] + [(near, 1)]
+    return np.vstack([np.insert(pairs, 2, lag, axis=1) for pairs, lag in links])
 
 
 class Full(Likelihood):

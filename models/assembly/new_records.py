@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from ...stations.geometry import Points
 from ..inputs.targets import Query, Targets
 from ..parameters import Values
 from .problem import Problem
@@ -29,9 +28,7 @@ def simulated(
     field = copula.field(
         serial.memory(steps, problem.network.stations.positions) if serial else None
     )
-    scores = field.simulate(
-        Points.at(targets.positions, len(problem.network.variables)), len(times), rng
-    )
+    scores = field.simulate(problem.network.points_of(targets), len(times), rng)
     query = Query(targets, times, steps, int(rng.integers(2**32)), joint=True)
     return problem.margins.values(scores, draws, query)[:, warm_up:]
 

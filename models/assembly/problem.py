@@ -52,6 +52,10 @@ class Specification(Described):
             )
         if self.calibrate not in ("auto", True, False):
             raise InputError(f"calibrate must be 'auto', True or False, got {self.calibrate!r}")
+        if self.serial is not None and self.copula.follows_time():
+            raise InputError(
+                f"serial={self.serial!r} and on='time' both describe the memory; keep one of them"
+            )
         if self.serial is not None and not self.copula.has_memory:
             raise InputError(
                 f"serial={self.serial!r} needs Gaussian, ChiSquare, VTransform or MaxNormal, not "
@@ -74,14 +78,15 @@ class Problem:
             raise InputError(
                 f"a spatial model needs two or more sites, got {listing(network.sites.index)}"
             )
-        self.network, self.spec = network, spec
+        follows = tuple(name for name in spec.copula.follows() if name != "time")
+        self.network = network = replace(network, follows=follows)
+        self.spec = spec
         variables = len(network.variables)
         self.copula = spec.copula.resolved(variables)
         self.serial = spec.serial.resolved(variables) if spec.serial else None
-        if self.serial and not np.any(np.diff(network.steps) == 1):
-            raise InputError(
-                f"serial={spec.serial!r} needs consecutive times, and the data have none"
-            )
+        if self.links_times and not np.any(np.diff(network.steps) == 1):
+            asked = f"serial={spec.serial!r}" if self.serial else "on='time'"
+            raise InputError(f"{asked} needs consecutive times, and the data have none")
         self.margins = Margins.fit(spec.margin, network, spec.censor)
         self.likelihood = self._chosen_likelihood()
         self.parameters = [
@@ -90,10 +95,25 @@ class Problem:
         self.free = [parameter for parameter in self.parameters if parameter.prior is not None]
         self.latents = self.copula.latents(network.times, len(network.points))
 
+    @property
+    def links_times(self) -> bool:
+        """Whether the copula ties records to those before and after."""
+        return self.serial is not None or self.copula.follows_time()
+
+    @property
+    def covariates(self) -> list[str]:
+        """What the margins and the copula need to know of a target."""
+        return list(dict.fromkeys([*self.margins.covariates, *self.network.follows]))
+
+    @property
+    def optional_covariates(self) -> list[str]:
+        """Those among them that may be missing."""
+        return [x for x in self.margins.optional_covariates if x not in self.network.follows]
+
     def _parameters(self) -> list[Parameter]:
-        network = self.network
+        network, sites = self.network, list(self.network.sites.index)
         context = Context(
-            network.variables, list(network.sites.index), network.distance, network.direction
+            network.variables, sites, network.distance, network.direction, network.spread
         )
         parts = [part for part in (self.copula, self.serial) if part is not None]
         found = [p for part in parts for p in part.parameters(context)] + self.margins.parameters
@@ -110,7 +130,7 @@ class Problem:
         cost, name = self.copula.full_cost(missing), type(spec.copula).__name__
         obstacles = {
             "dry or censored records": censored,
-            "serial dependence": self.serial is not None,
+            "serial dependence": self.links_times,
             f"{name} at {missing.shape[1]} sites (Gaussian, StudentT and FactorCopula have one, "
             f"and ChiSquare and VTransform up to {MOST_SITES} sites)": cost is None,
             "so many sites and times": (cost or 0) > MOST_FULL_OPERATIONS,
@@ -130,7 +150,7 @@ class Problem:
             return Full(self.network)
         if str(rule) == "all":  # Before the pairs are listed, which might itself be too much.
             check_terms(missing.shape[1] * (missing.shape[1] - 1) // 2, len(missing))
-        return Pairwise(self.network, rule, self.serial is not None, levels, self.copula.can_spike)
+        return Pairwise(self.network, rule, self.copula, self.serial is not None, levels)
 
     @property
     def calibrated(self) -> bool:
@@ -176,7 +196,7 @@ class Problem:
     def with_values(self, values: np.ndarray) -> Network:
         """Give the same network with other records (time, site, variable)."""
         data = self.network.data
-        return Network(data.copy(data=values.reshape(data.shape)), self.network.frame)
+        return replace(self.network, data=data.copy(data=values.reshape(data.shape)))
 
     def __getstate__(self) -> dict[str, Any]:
         return {

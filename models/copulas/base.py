@@ -13,11 +13,10 @@ from ...fields.memory import Memory
 from ...likelihoods.bivariate import Bivariate
 from ...likelihoods.kernel_op import Tensor
 from ...stations.errors import InputError, listing, warn
-from ...stations.geometry import Frame, Lags, Points
+from ...stations.geometry import Frame, Lags, Points, site_columns
 from ...stations.observations import checked_observations
 from ...stations.pairs import PairRule, pair_rule
 from ..correlations import Correlation, PoweredExponential
-from ..correlations.base import site_columns
 from ..correlations.coregionalization import LMC
 from ..inputs.limits import check_count, check_draws
 from ..inputs.targets import site_coords, target_table

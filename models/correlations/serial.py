@@ -10,7 +10,7 @@ from ...fields.memory import Autoregression, Memory, MovingAverage
 from ...likelihoods.bivariate.base import CORRELATION, Domain
 from ...stations.errors import InputError
 from ...stations.geometry import Points
-from ...stations.neighbours import neighbour_weights
+from ...stations.neighbours import Neighbourhood
 from ..margins import BySite
 from ..parameters import Component, Context, component, length_of, register
 from ..parameters.priors import Prior, prior
@@ -58,7 +58,7 @@ class _BetaAt:
     def __call__(self, points: Points) -> np.ndarray:
         if self.beta.ndim == 1:
             return self.beta[:, None, None]
-        index, weights = neighbour_weights(self.stations, points.position)
+        index, weights = Neighbourhood(self.stations).weights(points.position)
         return np.sum(self.beta[:, index] * weights, axis=-1)[:, None]
 
 

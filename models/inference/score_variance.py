@@ -35,7 +35,9 @@ class Variability:
         if not self.simulates:
             scores = loglik.records(values)[0][self.rows]
             self.block = block_length(scores, network.steps[self.rows])
-        if self.problem.serial and not self.simulates:  # Its terms tie consecutive times together.
+        if (
+            self.problem.links_times and not self.simulates
+        ):  # Its terms tie consecutive times together.
             self.block = max(self.block, min(4, self.times // 8))
 
     def _scores(self, arrays: Callable[[int], Values], keys: Sequence[int]) -> np.ndarray:

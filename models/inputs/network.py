@@ -1,6 +1,6 @@
 """Observations as the plain arrays that models compute with."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -11,7 +11,7 @@ from scipy.spatial.distance import pdist
 from ...stations.covariates import Recorded
 from ...stations.crs import PLANE, axes_of, coordinates_in
 from ...stations.errors import InputError, naming
-from ...stations.geometry import Frame, Points, site_table
+from ...stations.geometry import Frame, Points, site_columns, site_table
 from ...stations.pairs import Nearest, spread_sample
 from ...stations.timeline import TimeAxis
 from .targets import Targets
@@ -19,10 +19,14 @@ from .targets import Targets
 
 @dataclass(frozen=True, eq=False)
 class Network:
-    """Checked observations. A *column* is a variable at a site, variable-major."""
+    """Checked observations. A *column* is a variable at a site, variable-major.
+
+    `follows` names the columns of the sites that its points carry, for the correlation.
+    """
 
     data: xr.DataArray
     frame: Frame
+    follows: tuple[str, ...] = ()
 
     @cached_property
     def times(self) -> np.ndarray:
@@ -78,7 +82,22 @@ class Network:
 
     @cached_property
     def points(self) -> Points:
-        return Points.at(self.stations.positions, len(self.variables))
+        return self.points_of(self.stations)
+
+    def points_of(self, targets: Targets) -> Points:
+        """Give every variable at each target. Only a station has a station's number."""
+        count, variables = len(self.sites), len(self.variables)
+        columns = site_columns(targets.table, self.follows)
+        points = Points.at(targets.positions, variables, count, columns)
+        if targets.stations is None:
+            return points
+        return replace(points, site=np.tile(targets.stations, variables))
+
+    def spread(self, name: str) -> float:
+        """Give the typical difference of a column between two sites."""
+        if (spread := float(np.std(self.points.along(name)))) == 0:
+            raise InputError(f"on={name!r}: it is the same at all sites, so it cannot part them")
+        return spread
 
     @cached_property
     def values(self) -> np.ndarray:

@@ -7,7 +7,6 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from ...stations.errors import InputError, listing, warn
-from ...stations.geometry import Points
 from ..assembly.problem import Problem
 from ..inputs.targets import Query, Targets, target_table
 from ..parameters import Values
@@ -91,7 +90,8 @@ def conditional_chances(
     variables: tuple[int, int],
 ) -> np.ndarray:
     """Give the chance (draw, target) of exceeding `level` where `place` does."""
-    lags = Points.at(place.positions).lags(Points.at(targets.positions, first_site=1))
+    here, there = (problem.network.points_of(x)[: len(x)] for x in (place, targets))
+    lags = here.lags(there)._replace(same_site=np.zeros(len(targets), bool))
     if place.stations is not None and targets.stations is not None:
         lags = lags._replace(same_site=targets.stations == place.stations)
     first, second = (np.array([k]) for k in variables)
@@ -133,7 +133,7 @@ class JointEvent:
     def frequency(self, draw: Values, samples: int, rng: np.random.Generator) -> np.ndarray:
         """Give, for each variable, its share of so many replicates under one draw."""
         network, margins, count = self.problem.network, self.problem.margins, len(self.targets)
-        points = Points.at(self.targets.positions, len(network.variables))
+        points = network.points_of(self.targets)
         scores = self.problem.bound(draw)[0].field().simulate(points, samples, rng)
         if self.on_data_scale:
             rows, seed = rng.integers(len(network.times), size=samples), int(rng.integers(2**63))

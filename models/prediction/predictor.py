@@ -86,15 +86,6 @@ class Predictor:
         scores = np.broadcast_to(scores, (draw_count(draws), *censored.shape))
         return Records(network.points[columns], scores, censored, seeds)
 
-    def _points(self, targets: Targets) -> Points:
-        network = self.problem.network
-        points = Points.at(targets.positions, len(network.variables), len(network.sites))
-        if targets.stations is None:
-            return points
-        return Points(
-            points.position, np.tile(targets.stations, len(network.variables)), points.variable
-        )
-
     def _values(
         self, scores: np.ndarray, draws: dict, query: Query, rows: np.ndarray
     ) -> np.ndarray:
@@ -168,7 +159,7 @@ class Predictor:
 
             def piece(index: np.ndarray) -> None:
                 query = self._query(targets[index], needed, joint=False)
-                scores = sample(self._points(query.targets))
+                scores = sample(self.problem.network.points_of(query.targets))
                 values = self._values(scores, self.draws, query, rows[times])
                 result[:, times[:, None], index] = reduce(values, rows[times], index)
                 advance(len(times) * len(index))
@@ -187,7 +178,7 @@ class Predictor:
         """Draw all targets together: (draw, time, target, variable)."""
         variables, count = len(self.problem.network.variables), draw_count(self.draws)
         sites = np.unique(np.concatenate([era.near(targets.positions) for _, era in self._eras]))
-        rows, points = self._with_history(self.rows), self._points(targets)
+        rows, points = self._with_history(self.rows), self.problem.network.points_of(targets)
         columns = len(sites) * variables
         if not self._picks_neighbours:
             check_conditioning(columns)

@@ -47,9 +47,8 @@ class Request:
     ) -> Self:
         """Check the arguments, without yet reading a covariate or listing a grid's cells."""
         check_count(draws, "draws")
-        optional = getattr(problem.margins, "optional_covariates", ())
         places = Places(
-            problem.network, sites, problem.margins.covariates, optional, covariates, crs
+            problem.network, sites, problem.covariates, problem.optional_covariates, covariates, crs
         )
         rows = np.arange(len(problem.network.times)) if rows is None else rows
         return cls(problem, places, rows, draws, generator(seed))

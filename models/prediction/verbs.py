@@ -160,7 +160,9 @@ class Predictive:
         check_draws(n * len(network.variables), len(request.places), "simulate")
         times, steps, rng = request.new_times(n), np.arange(n), request.rng
         layout = request.placed(times, lenient=True)
-        runs = 1 if problem.serial or problem.margins.warm_up else min(n, _MOST_SIMULATED_DRAWS)
+        runs = (
+            1 if problem.links_times or problem.margins.warm_up else min(n, _MOST_SIMULATED_DRAWS)
+        )
         drawn = select_draws(problem, idata, runs, rng, spaced=False)[0]
 
         def records(targets: Targets) -> np.ndarray:
