@@ -3,7 +3,7 @@ BIN := .venv/bin
 PYTEST := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n 2 --dist loadgroup
 export PYTHON
 
-.PHONY: demo test test-all lint bench studies case-studies site
+.PHONY: demo test test-all test-lowest lint bench studies case-studies site
 
 demo: .venv/with-core
 	$(BIN)/geocopula demo --out out
@@ -13,6 +13,15 @@ test: .venv/with-test
 
 test-all: .venv/with-test
 	$(PYTEST)
+
+# The oldest releases that pyproject.toml allows, in an environment of their own.
+TESTS ?= tests
+test-lowest: .venv/pyvenv.cfg
+	$(BIN)/python -m pip install --quiet uv
+	$(BIN)/uv venv --quiet --clear --python $(BIN)/python build/lowest
+	$(BIN)/uv pip install --quiet --python build/lowest --resolution lowest-direct --editable ".[dask,geo]"
+	$(BIN)/uv pip install --quiet --python build/lowest --editable ".[test]" pip
+	$(subst $(BIN),build/lowest/bin,$(PYTEST)) -m "not slow" $(TESTS)
 
 # mypy needs the package in its installed shape.
 lint: .venv/with-test

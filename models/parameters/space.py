@@ -12,7 +12,8 @@ from pymc.distributions.distribution import support_point
 
 from ...likelihoods.kernel_op import Tensor
 from ...likelihoods.packing import Scalars
-from .priors import INTERPRETED, Affine, evaluated, transform_of
+from ...likelihoods.straight_line import straight_line
+from .priors import Affine, evaluated, transform_of
 from .rule import Parameter, Values
 
 _STEP = 1e-4
@@ -113,7 +114,7 @@ class Space:
             terms = [
                 pm.logp(d, x) + j for d, x, j in zip(self.dists, values, jacobians, strict=True)
             ]
-        return pm.compile([points], [*values, *terms], mode=INTERPRETED)
+        return straight_line([points], [*values, *terms])
 
     def __call__(self, points: np.ndarray) -> Placed:
         # Every element has its own transform and prior, so one shift differences them all.
