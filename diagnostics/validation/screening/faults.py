@@ -34,6 +34,35 @@ def stuck(search: Search) -> Iterator[Finding]:
             yield Finding(site, first, last, "stuck", evidence)
 
 
+def _belongs_elsewhere(own: np.ndarray, now: np.ndarray, then: np.ndarray) -> bool:
+    """Say whether records follow another time's alone.
+
+    A gauge that is read at another hour than its neighbours follows a blend of two days.
+    """
+    seen = np.isfinite(own + now + then)
+    design = np.column_stack([now, then, np.ones(len(own))])[seen]
+    slopes = np.linalg.lstsq(design, own[seen])[0]
+    return bool(slopes[1] > 2.5 * max(slopes[0], 0))
+
+
+def mistimed_throughout(search: Search) -> Iterator[Finding]:
+    """Find whole series that correlate better with the neighbours' records of another time."""
+    records, lags = search.records, (0, *search.lags)
+    own = pd.DataFrame(search.only_open(records.scaled(records.values)))
+    around = np.array([records.shifted(records.near.mean, lag) for lag in lags])
+    with np.errstate(invalid="ignore", divide="ignore"):
+        alike = [own.corrwith(pd.DataFrame(x)).fillna(0).clip(0, 0.99999) for x in around]
+    misfit = np.log1p(-np.square(alike))
+    telling = (own.notna() & ~records.dry).sum().to_numpy()
+    evidence = (misfit[0] - misfit.min(axis=0)) * telling / 4
+    for site in np.flatnonzero(evidence >= search.enough):
+        best, series = misfit[:, site].argmin(), own[site].to_numpy()
+        # A fault of part of the record is left to `mistimed`, which finds its ends.
+        parts = np.array_split(np.flatnonzero(np.isfinite(series)), 3)
+        if all(_belongs_elsewhere(series[x], *around[[0, best]][:, x, site]) for x in parts):
+            yield mistiming(site, 0, len(own) - 1, evidence[site], lags[best])
+
+
 def mistimed(search: Search) -> Iterator[Finding]:
     """Find stretches that agree far better with the neighbours' records of another time."""
     records, found = search.records, []
@@ -41,7 +70,8 @@ def mistimed(search: Search) -> Iterator[Finding]:
     floor, repeats = medians(records.spread**2), records.repeats
     now, blank = ((own - x) ** 2 + floor for x in (records.expected, medians(own)))
     for lag in search.lags:
-        then = (own - records.shifted(records.expected, lag)) ** 2 + floor
+        moved = records.shifted(records.expected, lag)
+        then = (own - moved) ** 2 + floor
         # Rain that is absent says nothing of when it fell, so a gain must also beat a blank.
         gain = np.minimum(np.log(now / then), np.log(blank / then).clip(0))
         weights = np.where(gain > 0, gain, 3 * gain) / repeats
@@ -49,7 +79,9 @@ def mistimed(search: Search) -> Iterator[Finding]:
             # The ends of the record go with the stretch, unless they speak against it.
             before, after = (np.nansum(x) for x in (gain[:first, site], gain[last + 1 :, site]))
             first, last = 0 if before > -2 else first, len(own) - 1 if after > -2 else last
-            found.append(mistiming(site, first, last, evidence / 2, lag))
+            series = (x[first : last + 1, site] for x in (own, records.expected, moved))
+            if _belongs_elsewhere(*series):
+                found.append(mistiming(site, first, last, evidence / 2, lag))
     yield from sorted(found, key=lambda finding: -finding.evidence)
 
 
@@ -87,4 +119,4 @@ def outlying(search: Search) -> Iterator[Finding]:
     yield from singled_out(search, np.where(far, surprise(records.errors), np.nan))
 
 
-TESTS = (stuck, mistimed, shifted, outlying)
+TESTS = (stuck, mistimed_throughout, mistimed, shifted, outlying)

@@ -7,36 +7,13 @@ import pandas as pd
 from scipy.special import expit
 
 from .expected import RainComparison, medians
-from .faults import mistimed, stuck
-from .search import (
-    Finding,
-    Search,
-    lasting,
-    mistiming,
-    run_around,
-    singled_out,
-    stretches,
-    surprise,
-)
+from .faults import mistimed, mistimed_throughout, stuck
+from .search import Finding, Search, lasting, run_around, singled_out, stretches, surprise
 
 type RainSearch = Search[RainComparison]
 
 _LONGEST_SUM = 31
 """The steps that an accumulated record can cover."""
-
-
-def mistimed_throughout(search: RainSearch) -> Iterator[Finding]:
-    """Find whole series that correlate better with another time's, where showers blur each day."""
-    records = search.records
-    own = pd.DataFrame(search.only_open(records.scaled(records.values)))
-    around = (pd.DataFrame(records.shifted(records.expected, lag)) for lag in (0, *search.lags))
-    now, *then = (1 - own.corrwith(x).fillna(0).clip(0, 0.999).to_numpy() ** 2 for x in around)
-    gain, lags = np.log(now / np.min(then, axis=0)), np.array(search.lags)[np.argmin(then, axis=0)]
-    evidence = gain * (own > 0).sum().to_numpy() / (4 * records.repeats)
-    # A gauge that is read at another hour gains less, and fits neither day as well as most do.
-    mended = (gain > 0.35) & (np.min(then, axis=0) < 1.5 * np.median(now))
-    for site in np.flatnonzero(mended & (evidence >= search.enough)):
-        yield mistiming(site, 0, len(own) - 1, evidence[site], lags[site])
 
 
 def _short_of_rain(search: RainSearch) -> tuple[np.ndarray, np.ndarray]:
@@ -64,7 +41,7 @@ def accumulated(search: RainSearch) -> Iterator[Finding]:
     records = search.records
     values, rain = records.values, records.unscaled(records.expected)
     missed = np.nan_to_num(-np.log(_short_of_rain(search)[1])) * (values == 0)
-    for last, site in np.argwhere(search.only_open(records.errors) > 2):
+    for last, site in np.argwhere(search.only_open(records.errors) > 1.5):
         first = run_around(~(values[:, site] > 0), last, last)[0]
         first = max(first, np.searchsorted(records.steps, records.steps[last] - _LONGEST_SUM))
         around = np.nan_to_num(rain[first : last + 1, site])
@@ -72,15 +49,11 @@ def accumulated(search: RainSearch) -> Iterator[Finding]:
         # Go back only as far as there is rain to account for.
         back = int(np.searchsorted(owed, min(values[last, site], 0.95 * owed[-1])))
         rows = slice(last - back, last + 1)
-        error = (np.sqrt(values[last, site]) - np.sqrt(owed[back])) / np.nanmax(
-            records.spread[rows, site]
-        )
-        evidence = (
-            missed[rows, site].sum()
-            + surprise(records.errors[last, site])
-            - error**2
-            - 2 * np.log1p(back)
-        )
+        spread = np.nanmax(records.spread[rows, site])
+        error = (np.sqrt(values[last, site]) - np.sqrt(owed[back])) / spread
+        evidence = missed[rows, site].sum() + surprise(records.errors[last, site]) - error**2 / 2
+        # The first reading after an absence is the likeliest of all to be a sum.
+        evidence += 3 * np.isnan(values[last - 1, site]) - np.log1p(back)
         if back and abs(error) < 2 and evidence >= search.enough:
             yield Finding(site, last - back, last, "accumulated", evidence, back + 1)
 
@@ -111,15 +84,17 @@ def never_wet(search: RainSearch) -> Iterator[Finding]:
 def rescaled(search: RainSearch) -> Iterator[Finding]:
     """Find stretches in which a rain gauge reads several times too much or too little."""
     records = search.records
-    own, around = search.only_open(records.values), records.unscaled(records.expected)
+    own, around = search.only_open(records.values), records.unscaled(records.near.mean)
     wet = (own > 0) & (records.near.wet > 0.8) & (own * around > (3 * records.resolution) ** 2)
     ratios = np.log(np.where(wet, own, np.nan) / np.where(wet, around, np.nan))
-    usual = medians(ratios)
-    noise = medians(1.5 * medians(abs(ratios - usual))[:, None])[0] + 0.05
-    ratios -= usual.clip(-np.log(3), np.log(3))  # Terrain may explain that much.
-    for site, first, last, evidence in lasting(
-        ratios / noise, np.log(2) / noise, records.repeats, search.enough
-    ):
+    slow = pd.DataFrame(ratios).apply(lambda x: x.dropna().rolling(31, 15, center=True).median())
+    slow = slow.reindex(range(len(own)))
+    noise = medians(1.5 * medians(abs(ratios - slow.to_numpy()))[:, None])[0] + 0.05
+    # Of the levels that a gauge keeps for long, the sound one is the nearest to its neighbours'.
+    usual = np.clip(0, *slow.quantile([0.25, 0.75]).fillna(0).to_numpy())
+    ratios -= usual.clip(-np.log(2.2), np.log(2.2))  # Terrain may explain that much.
+    found = lasting(ratios / noise, np.log(1.8) / noise, records.repeats, search.enough)
+    for site, first, last, evidence in found:
         size = np.exp(np.nanmedian(ratios[first : last + 1, site]))
         yield Finding(site, first, last, "level shift", evidence, size)
 
