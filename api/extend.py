@@ -15,6 +15,7 @@ from .models.copulas.base import Copula, Correlated
 from .models.copulas.gaussian import GaussianBased
 from .models.correlations import Correlation, Isotropic
 from .models.margins import Margin
+from .models.margins.distribution import Distribution
 from .models.parameters import parameter, per_draw, register, registered
 
 __all__ = [
@@ -27,6 +28,7 @@ __all__ = [
     "Copula",
     "Correlated",
     "Correlation",
+    "Distribution",
     "Domain",
     "Field",
     "GaussianBased",

@@ -21,6 +21,7 @@ from .estimators.madograms import (
 )
 from .estimators.mixture import decision_criterion, mixture_coefficients, mixture_madogram
 from .estimators.tail_correlation import delta_table, tail_weighted
+from .validation.residuals import ljung_box
 from .validation.scores import score_summary
 
 __all__ = [
@@ -42,6 +43,7 @@ __all__ = [
     "kendall_tau",
     "lambda_madogram",
     "lambda_madogram_variance",
+    "ljung_box",
     "mixture_coefficients",
     "mixture_madogram",
     "pickands",

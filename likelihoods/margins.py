@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import numpy as np
+from scipy.special import log_ndtr, ndtri_exp
 
 from . import normal, scalar, student
 from .elementary import Scaled, exp, exprel, log, log1p, logrel
@@ -270,3 +271,12 @@ class Intermittent(Law):
         log_above = normal.log_cdf(-z) - log1p(-dry)
         amount = self.wet.quantile(-normal.score(where(log_above < 0, log_above, -1)), *rest)
         return where(log_above < 0, self.threshold + amount, 0)
+
+    def values(self, z: np.ndarray, *parameters: Any) -> np.ndarray:
+        if type(self.wet).quantile is not Law.quantile:
+            return super().values(z, *parameters)
+        log_above = log_ndtr(-z) - np.log1p(-parameters[0])
+        amounts = self.wet.values(
+            -ndtri_exp(np.where(log_above < 0, log_above, -1)), *parameters[1:]
+        )
+        return np.where(log_above >= 0, 0, self.threshold + amounts)

@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from ...likelihoods.bivariate.base import POSITIVE, REAL
 from ...stations.errors import InputError, listing
@@ -13,7 +14,7 @@ from ..inputs.targets import Targets
 from ..parameters import Parameter, Values
 from ..parameters.priors import Prior, scaled_prior
 from .base import Series
-from .variation import LINKS, BySite, Role, Trend, Variation, natural_link
+from .variation import LINKS, BySite, Role, Trend, Variation, covariate_values, natural_link
 
 _TIMES_FOR_BY_SITE = 10
 
@@ -41,6 +42,11 @@ class Effect:
     def by_site(self) -> bool:
         return isinstance(self.variation, BySite)
 
+    @property
+    def pooled(self) -> bool:
+        """Whether each site has a value of its own that leans on its neighbours'."""
+        return self.by_site and self.variation.pooled
+
     @cached_property
     def link(self) -> str:
         """Linear means linear, for a trend that asks for no other link, except for a chance."""
@@ -56,28 +62,68 @@ class Effect:
         """Name the intercept and the slopes of some terms."""
         return [self.name, *(f"{self.name}_{safe_name(term)}" for term in terms)]
 
+    @cached_property
+    def _fixed(self) -> list[str]:
+        return [x for x in self.variation.covariates if x not in self._changing]
+
+    @cached_property
+    def _changing(self) -> list[str]:
+        return [x for x in self.variation.covariates if x in self.series.network.series]
+
     @property
     def terms(self) -> list[str]:
-        return [*self.variation.covariates, *self.variation.time_names()]
+        """The covariates of the sites, and then the terms that change with time."""
+        return [*self._fixed, *self._changing, *self.variation.time_names()]
 
     @property
     def site_names(self) -> list[str]:
         """The names of a site's own coefficients."""
-        return self.names(self.variation.time_names())
+        return self.names(self.terms[len(self._fixed) :])
+
+    def of_places(self, table: pd.DataFrame) -> np.ndarray:
+        """Give the sites' covariates less their means over the stations: (site, covariate)."""
+        network = self.series.network
+        own, wanted = (covariate_values(x, self._fixed, network) for x in (network.sites, table))
+        return wanted - own.mean(axis=0)
 
     @cached_property
     def of_stations(self) -> np.ndarray:
-        network = self.series.network
-        return self.variation.of_sites(network.sites, network)
+        return self.of_places(self.series.network.sites)
+
+    @cached_property
+    def _centres(self) -> list[float]:
+        """The means of the covariates that change with time."""
+        series, found = self.series, []
+        for name in self._changing:
+            values = series.network.covariate(name)
+            series.refuse(
+                ~np.isnan(series.values) & ~np.isfinite(values),
+                f"the covariate {name!r} is missing there; fill it, drop those records, or use "
+                "margins.Guided, which allows gaps",
+            )
+            found.append(float(values[~np.isnan(series.values)].mean()))
+        return found
+
+    def _in_time(self, targets: Targets, times: np.ndarray) -> list[np.ndarray]:
+        """Give each term that changes with time, as (time or 1, target or 1)."""
+        own = zip(self._changing, self._centres, strict=True)
+        return [
+            *(np.atleast_2d(targets.covariate(name, times)) - centre for name, centre in own),
+            *self.variation.of_times(times, self.series.network).T[..., None],
+        ]
 
     @cached_property
     def of_times(self) -> np.ndarray:
+        """The terms that change with time at the stations: (site or 1, time, term)."""
         network = self.series.network
-        return self.variation.of_times(network.times, network)
+        terms = np.broadcast_arrays(*self._in_time(network.stations, network.times))
+        if not terms:
+            return np.empty((1, len(network.times), 0))
+        return np.nan_to_num(np.stack(terms).T, posinf=0, neginf=0)
 
     def design(self, rows: np.ndarray, sites: np.ndarray) -> np.ndarray:
         """Give the terms (record, term) of some records, without the constant."""
-        return np.hstack([self.of_stations[sites], self.of_times[rows]])
+        return np.hstack([self.of_stations[sites], self.of_times[sites % len(self.of_times), rows]])
 
     @cached_property
     def weak_prior(self) -> tuple[np.ndarray, np.ndarray]:
@@ -85,7 +131,7 @@ class Effect:
         value, spread = self.role.guess
         if self.link == "identity" and self.role.domain == POSITIVE:
             spread *= value
-        sizes = np.r_[self.of_stations.std(axis=0), self.of_times.std(axis=0)]
+        sizes = np.r_[self.of_stations.std(axis=0), self.of_times.std(axis=(0, 1))]
         if (flat := sizes < 1e-12).any():
             terms = np.array(self.terms)[flat]
             raise InputError(
@@ -124,15 +170,11 @@ class Effect:
 
     def of_trend(self, draws: Values, targets: Targets, times: np.ndarray) -> np.ndarray:
         """Give a trend's values (draw, time or 1, target or 1)."""
-        network, covariates = self.series.network, len(self.variation.covariates)
-        intercept, *slopes = (draws[name] for name in self.names(self.terms))
-        total = LINKS[self.link].forward(intercept)[:, None, None]
-        if covariates:
-            of_sites = self.variation.of_sites(targets.table, network)
-            total = total + (np.transpose(slopes[:covariates]) @ of_sites.T)[:, None]
-        if slopes[covariates:]:
-            of_times = self.variation.of_times(times, network)
-            total = total + (np.transpose(slopes[covariates:]) @ of_times.T)[..., None]
+        intercept, *slopes = (draws[name][:, None, None] for name in self.names(self.terms))
+        terms = [*self.of_places(targets.table).T, *self._in_time(targets, times)]
+        total = LINKS[self.link].forward(intercept)
+        for slope, term in zip(slopes, terms, strict=True):
+            total = total + slope * term
         if self.role.domain == POSITIVE and self.link == "identity" and (total <= 0).any():
             sites = targets.table.index[
                 np.broadcast_to((total <= 0).any(axis=(0, 1)), len(targets))
@@ -143,10 +185,11 @@ class Effect:
             )
         return LINKS[self.link].backward(total)
 
-    def of_sites(self, coefficients: list[np.ndarray], times: np.ndarray) -> np.ndarray:
+    def of_sites(
+        self, coefficients: list[np.ndarray], targets: Targets, times: np.ndarray
+    ) -> np.ndarray:
         """Give values (draw, time or 1, site) from the sites' own coefficients (draw, site)."""
         total = coefficients[0][:, None]
-        of_times = self.variation.of_times(times, self.series.network)
-        for slope, term in zip(coefficients[1:], of_times.T, strict=True):
-            total = total + slope[:, None] * term[:, None]
+        for slope, term in zip(coefficients[1:], self._in_time(targets, times), strict=True):
+            total = total + slope[:, None] * term
         return LINKS[self.link].backward(total)

@@ -18,14 +18,15 @@ class Family(Margin):
     """A law, the domains of its parameters, and rough values for them."""
 
     domains: ClassVar[dict[str, Domain]]
+    support: ClassVar[Domain] = REAL
     law_class: ClassVar[type[laws.Law]]
 
     def __post_init__(self) -> None:
         for name, domain in self.domains.items():
             check_variation(getattr(self, name), domain, f"{name} of {type(self).__name__}")
 
-    def law(self) -> laws.Law:
-        """Give the formulas."""
+    def law(self, values: np.ndarray) -> laws.Law:
+        """Give the formulas, for records like these."""
         return self.law_class()
 
     def guesses(self, values: np.ndarray) -> list[Guess]:
@@ -38,27 +39,24 @@ class Family(Margin):
         return [Role(name, getattr(self, name), domain, guess) for (name, domain), guess in guesses]
 
     def fitted_to(self, series: Series) -> Fitted:
-        present = series.values[~np.isnan(series.values)]
+        present, name = series.values[~np.isnan(series.values)], type(self).__name__
+        low, high, _ = self.support
+        series.refuse(
+            (series.values <= low) | (series.values >= high),
+            f"{name} needs positive values; for zeros use Rain(wet={name}())"
+            if self.support == POSITIVE
+            else f"{name} needs values between {low:g} and {high:g}",
+        )
         if np.ptp(present) == 0 and self.arguments().keys() != self.domains.keys():
             raise InputError(
                 f"{series.name} is {present[0]:g} throughout, so {self!r} cannot be fitted"
             )
-        return fit_law(self.law(), self.roles(present), series)
+        return fit_law(self.law(present), self.roles(present), series)
 
     def seasons(self, times: np.ndarray, network: Network) -> np.ndarray:
-        level = getattr(self, "loc", None) or getattr(self, "scale", None)
+        names = [x for x in ("loc", "scale") if x in self.domains] or self.domains
+        level = next((x for name in names if (x := getattr(self, name))), None)
         return (level if isinstance(level, Variation) else Trend()).of_times(times, network)
-
-
-class Positive(Family):
-    """A family of positive values, which can serve as rain's wet amounts."""
-
-    def fitted_to(self, series: Series) -> Fitted:
-        name = type(self).__name__
-        series.refuse(
-            series.values <= 0, f"{name} needs positive values; for zeros use Rain(wet={name}())"
-        )
-        return super().fitted_to(series)
 
 
 def _location_and_scale(values: np.ndarray) -> list[Guess]:
@@ -87,7 +85,7 @@ class Normal(Family):
 
 
 @register("margins.LogNormal")
-class LogNormal(Positive):
+class LogNormal(Family):
     """The law whose logarithm is normal.
 
     Parameters
@@ -99,6 +97,7 @@ class LogNormal(Positive):
     loc: Any = None
     scale: Any = None
     domains = {"loc": REAL, "scale": POSITIVE}
+    support = POSITIVE
     law_class = laws.LogNormal
 
     def guesses(self, values: np.ndarray) -> list[Guess]:
@@ -106,7 +105,7 @@ class LogNormal(Positive):
 
 
 @register("margins.Exponential")
-class Exponential(Positive):
+class Exponential(Family):
     """The exponential law.
 
     Parameters
@@ -117,6 +116,7 @@ class Exponential(Positive):
 
     scale: Any = None
     domains = {"scale": POSITIVE}
+    support = POSITIVE
     law_class = laws.Exponential
 
     def guesses(self, values: np.ndarray) -> list[Guess]:
@@ -124,7 +124,7 @@ class Exponential(Positive):
 
 
 @register("margins.Gamma")
-class Gamma(Positive):
+class Gamma(Family):
     """The gamma law, whose mean is shape times scale.
 
     Parameters
@@ -135,6 +135,7 @@ class Gamma(Positive):
     shape: Any = None
     scale: Any = None
     domains = {"shape": POSITIVE, "scale": POSITIVE}
+    support = POSITIVE
     law_class = laws.Gamma
 
     def guesses(self, values: np.ndarray) -> list[Guess]:
@@ -181,7 +182,7 @@ class SkewT(Family):
     df: Any = None
     domains = {"loc": REAL, "scale": POSITIVE, "skew": REAL, "df": POSITIVE}
 
-    def law(self) -> laws.Law:
+    def law(self, values: np.ndarray) -> laws.Law:
         varies = self.df is None or (isinstance(self.df, Variation) and self.df.varies())
         return laws.SkewT(common_df=not varies)
 

@@ -4,8 +4,6 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.optimize import least_squares
-from scipy.spatial.distance import cdist
 
 from ...likelihoods.margins import Law
 from ...stations.errors import InputError
@@ -14,7 +12,7 @@ from ..inputs.targets import Query
 from .base import Series
 from .effects import Effect
 from .regression import Regression, Solution
-from .smoothing import Smoother
+from .smoothing import Correlated, Smoother
 
 
 @dataclass(frozen=True)
@@ -39,7 +37,7 @@ class SiteFit:
         if counts is None:
             return self._unmixed(smoother.mean for smoother in self.smoothers)
         shifts = zip(self.smoothers, np.tensordot(counts - 1, self.influence, 1).T, strict=True)
-        return self._unmixed(s.mean + s.gain @ x[s.known] for s, x in shifts)
+        return self._unmixed(s.mean + s.gain(x) for s, x in shifts)
 
     def draws(self, count: int, rng: np.random.Generator) -> list[np.ndarray]:
         """Draw all coefficients together: (draw, site) for each."""
@@ -51,9 +49,9 @@ class SiteFit:
         self, values: list[np.ndarray], covariates: list[np.ndarray], query: Query
     ) -> list[np.ndarray]:
         """Carry draws of the stations' coefficients to the targets."""
-        sums, positions = np.tensordot(self.mixing, values, 1), query.targets.positions
+        sums = np.tensordot(self.mixing, values, 1)
         return self._unmixed(
-            smoother.at(sums[k], positions, covariates[k], query.reseeded(k).seed, query.joint)
+            smoother.at(sums[k], covariates[k], query.reseeded(k))
             for k, smoother in enumerate(self.smoothers)
         )
 
@@ -65,8 +63,9 @@ def _mixing(effects: list[Effect], information: np.ndarray) -> np.ndarray:
     their sum, which the records know best. So location comes first, and then scale.
     """
     ranks = [{"loc": 0, "scale": 1}.get(e.role.name, 2) for e in effects for _ in e.site_names]
-    order = np.ix_(*[np.argsort(ranks, kind="stable")] * 2)
-    root, mixing = np.linalg.cholesky(information[order]), np.empty_like(information)
+    pooled = [e.pooled for e in effects for _ in e.site_names]
+    order = np.ix_(*[[k for k in np.argsort(ranks, kind="stable") if pooled[k]]] * 2)
+    root, mixing = np.linalg.cholesky(information[order]), np.eye(len(information))
     mixing[order] = (root / np.diag(root)).T
     return mixing
 
@@ -101,7 +100,7 @@ class FirstStage:
             design = np.insert(effect.design(*self._present), 0, 1, axis=1)
             means, spreads = effect.weak_prior
             offsets.append(held[k].T[self._present] if k in held else design @ means)
-            designs.append(design * spreads * (k not in held))
+            designs.append(design[None] * spreads * (k not in held))
         values, censored = (x[self._present][None] for x in (self._values, self._censored))
         return Regression(self._law, self._links, values, censored, offsets, designs)
 
@@ -115,12 +114,12 @@ class FirstStage:
     def _make_feasible(self, series: Series) -> None:
         """Widen the law until it holds every record, which a fixed GEV shape can make necessary."""
         regression = self._trend_regression({})
-        scale = next(k for k, effect in enumerate(self._effects) if effect.role.name == "scale")
+        scale = next((k for k, e in enumerate(self._effects) if e.role.name == "scale"), -1)
         effect, outside = self._effects[scale], np.zeros(self._values.shape, bool)
         for _ in range(30):
             densities = regression.terms(regression.linear(self._standardised()))[0, 0]
             outside[self._present] = ~np.isfinite(densities)
-            if not outside.any() or effect.weak_prior[1][0] == 0:
+            if not outside.any() or scale < 0 or effect.weak_prior[1][0] == 0:
                 break
             self.trends[scale][0] += np.log(2) if effect.link == "log" else self.trends[scale][0]
         series.refuse(outside, "it is impossible under the margin's fixed parameters")
@@ -141,8 +140,8 @@ class FirstStage:
             offsets.append(
                 trend[0] + (effect.of_stations @ of_sites)[:, None] + effect.of_times @ of_times
             )
-            design = np.insert(effect.of_times, 0, 1, axis=1) * _own_spreads(effect)
-            designs.append(design if effect.by_site else design[:, :0])
+            design = np.insert(effect.of_times, 0, 1, axis=2) * _own_spreads(effect)
+            designs.append(design if effect.by_site else design[:1, :, :0])
         return Regression(
             self._law, self._links, self._values.T, self._censored.T, offsets, designs
         )
@@ -152,7 +151,7 @@ class FirstStage:
         shared = any(e.weak_prior[1].any() for e in self._effects if not e.by_site)
         regression = self._site_regression()
         solution = regression.solve(
-            np.zeros((self._values.shape[1], sum(x.shape[1] for x in regression.designs)))
+            np.zeros((self._values.shape[1], sum(x.shape[2] for x in regression.designs)))
         )
         for _ in range(4 if shared else 0):
             linear = regression.linear(solution.coefficients)
@@ -183,23 +182,19 @@ class FirstStage:
         block = block_length(
             influence[..., 0] * counts / np.where(present, 1, np.nan), network.steps
         )
-        blocks, apart = _by_block(influence, block), cdist(*[network.stations.positions] * 2)
-        overlap = present.T.astype(float) @ present / np.sqrt(np.outer(counts, counts).clip(1))
+        blocks, positions = _by_block(influence, block), network.stations.positions
         centres = np.hstack([self._centres(k) for k in own])
         estimates = centres @ mixing.T + solution.coefficients @ to_sums
         estimates[~enough] = np.nan
         nominal = np.sum(inverse @ to_sums * to_sums, axis=1)
-        covariates = [effect.of_stations for effect in effects for _ in effect.site_names]
-        smoothers = []
-        for k in range(len(spreads)):
+        smoothers, seen = [], np.ascontiguousarray(present.T[enough])
+        for k, effect in enumerate(e for e in effects for _ in e.site_names):
             # Pooled over sites: a variance that follows a site's own estimate would bias the mean.
             typical = np.median((np.sum(blocks[..., k] ** 2, axis=0) * counts)[enough])
-            sd = np.sqrt(np.maximum(typical / counts.clip(1), nominal[:, k] / 2))
-            errors = np.outer(sd, sd) * _error_correlation(blocks[..., k], apart, overlap, enough)
-            positions = network.stations.positions
-            smoothers.append(
-                Smoother(positions, covariates[k], estimates[:, k], errors, network.distance)
-            )
+            variances = np.maximum(typical / counts.clip(1), nominal[:, k] / 2)[enough]
+            errors = Correlated.fitted(variances, positions[enough], seen, blocks[:, enough, k])
+            known = positions, effect.of_stations, estimates[:, k], errors
+            smoothers.append(Smoother(*known, network.distance, effect.pooled))
         return SiteFit(smoothers, mixing, influence, block)
 
     def _centres(self, k: int) -> np.ndarray:
@@ -212,25 +207,6 @@ class FirstStage:
 
 
 def _own_spreads(effect: Effect) -> np.ndarray:
-    spreads = effect.weak_prior[1]
+    """Give the priors' spreads about the trend; without pooling they only keep estimates finite."""
+    spreads = effect.weak_prior[1] * (1 if effect.pooled else 3)
     return np.r_[spreads[0], spreads[1 + effect.of_stations.shape[1] :]]
-
-
-def _error_correlation(
-    blocks: np.ndarray, apart: np.ndarray, overlap: np.ndarray, usable: np.ndarray
-) -> np.ndarray:
-    """Smooth the correlation of the sites' errors against distance; the raw one is singular."""
-    some = np.flatnonzero(usable)[:: -(-usable.sum() // 200)]
-    unit = blocks[:, some] / np.linalg.norm(blocks[:, some], axis=0).clip(1e-300)
-    first, second = np.triu_indices(len(some), 1)
-    scale = apart.max() or 1.0
-    x = apart[some[first], some[second]] / scale, overlap[some[first], some[second]]
-
-    def model(x: tuple, height: float, rate: float) -> np.ndarray:
-        return height * np.exp(-rate * x[0]) * x[1]
-
-    raw = (unit.T @ unit)[first, second]
-    found = least_squares(lambda p: model(x, *p) - raw, [0.5, 1], bounds=([0, 0], [0.99, 100])).x
-    correlation = model((apart / scale, overlap), *found)
-    np.fill_diagonal(correlation, 1)
-    return correlation

@@ -25,7 +25,9 @@ from .variation import LINKS, Role
 def fit_law(law: Law, roles: list[Role], series: Series, threshold: float = -np.inf) -> Fitted:
     """Fit a law to a series, whose records up to `threshold` are dry."""
     effects = [Effect(role, series) for role in roles]
-    values = series.extended.values if any(e.by_site for e in effects) else series.values
+    # Stand-ins know nothing of covariates that change with time, which do their job anyway.
+    extend = any(e.pooled for e in effects) and all(len(e.of_times) == 1 for e in effects)
+    values = series.extended.values if extend else series.values
     dry = values <= threshold
     values, censored = np.where(dry, 0, values), np.zeros(dry.shape, bool)
     if series.censor is not None:
@@ -98,8 +100,10 @@ class _Parametric(Fitted):
         """Give each record's level, and the row and site of one record of each level."""
         present = ~np.isnan(self.records)
         rows, sites = np.nonzero(present)
-        terms = np.hstack([effect.of_times for effect in self.effects])
-        season = np.unique(terms, axis=0, return_inverse=True)[1].ravel()
+        season = np.arange(len(present))
+        if all(len(effect.of_times) == 1 for effect in self.effects):
+            terms = np.hstack([effect.of_times[0] for effect in self.effects])
+            season = np.unique(terms, axis=0, return_inverse=True)[1].ravel()
         kind = (season[rows] * present.shape[1] + sites) * 2 + self.bounds[present]
         distinct, index = numbered(present, kind + 1j * self.records[present])
         example = np.empty(len(distinct), int)
@@ -108,7 +112,8 @@ class _Parametric(Fitted):
 
     def _own_values(self, effect: Effect, rows: np.ndarray, sites: np.ndarray) -> np.ndarray:
         coefficients = [self.own[name][None] for name in effect.site_names]
-        values = effect.of_sites(coefficients, self.series.network.times)[0]
+        network = self.series.network
+        values = effect.of_sites(coefficients, network.stations, network.times)[0]
         return values[rows if len(values) > 1 else 0, sites]
 
     def levels(self) -> Levels:
@@ -170,12 +175,16 @@ class _Parametric(Fitted):
         return np.where(np.isnan(values), np.nan, scores)
 
     def values(self, scores: np.ndarray, draws: Values, query: Query) -> np.ndarray:
-        return self.law.values(scores, *self._at(draws, query))
+        parameters = self._at(draws, query)
+        if not any(np.isnan(x).any() for x in parameters):
+            return self.law.values(scores, *parameters)
+        values = self.law.values(scores, *(np.nan_to_num(x, nan=0.5) for x in parameters))
+        return np.where(np.isnan(sum(parameters)), np.nan, values)  # A covariate has a gap.
 
     def _at(self, draws: Values, query: Query) -> list[np.ndarray]:
         own = dict(zip(self.site_names, self._coefficients(draws, query), strict=True))
         return [
-            effect.of_sites([own[name] for name in effect.site_names], query.times)
+            effect.of_sites([own[name] for name in effect.site_names], query.targets, query.times)
             if effect.by_site
             else effect.of_trend(draws, query.targets, query.times)
             for effect in self.effects
@@ -191,7 +200,7 @@ class _Parametric(Fitted):
         ]
         if self.site_fit is None or targets.stations is not None:
             return [values[:, targets.stations] for values in at_stations]
-        of_sites = {e: e.variation.of_sites(targets.table, self.series.network) for e in effects}
+        of_sites = {e: e.of_places(targets.table) for e in effects}
         covariates = [of_sites[effect] for effect in effects for _ in effect.site_names]
         return self.site_fit.at(at_stations, covariates, query)
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy.special import exprel, ndtr
 
-from ...likelihoods.bivariate.base import Domain
+from ...likelihoods.bivariate.base import POSITIVE
 from ...likelihoods.margins import Intermittent
 from ...stations.errors import InputError
 from ..inputs.network import Network
@@ -16,13 +16,11 @@ from ..inputs.targets import Query
 from ..parameters import Values, register, require
 from .base import Fitted, Margin, Series, ShiftedCurve
 from .empirical import Ranked, interpolated
-from .families import Positive
+from .families import Family
 from .parametric import fit_law
 from .shifted import Shifted
 from .totals import FEWEST_TIMES
-from .variation import Guess, Role, check_variation
-
-_CHANCE = Domain(0, 1, "()")
+from .variation import CHANCE, Guess, Role, check_variation
 
 
 @register("margins.Rain")
@@ -56,10 +54,12 @@ class Rain(Margin):
     saved_defaults = {"climate": False}
 
     def __post_init__(self) -> None:
-        require(self.wet, Positive | None, "wet of Rain", "Exponential(), Gamma() or LogNormal()")
+        positive = isinstance(self.wet, Family) and self.wet.support == POSITIVE
+        kind = Family if positive else type(None)
+        require(self.wet, kind, "wet of Rain", "Exponential(), Gamma() or LogNormal()")
         if not isinstance(self.threshold, Real) or not 0 <= float(self.threshold) < np.inf:
             raise InputError(f"threshold of Rain must be a number >= 0, got {self.threshold!r}")
-        check_variation(self.dry, _CHANCE, "dry of Rain")
+        check_variation(self.dry, CHANCE, "dry of Rain")
         if self.wet is None and self.dry is not None:
             raise InputError("dry of Rain needs a family for the amounts too, such as wet=Gamma()")
         if self.climate_covariates() and self.wet is not None:
@@ -100,11 +100,10 @@ class Rain(Margin):
         if self.wet is None:
             return self._pooled(series, values)
         chance = (np.sum(values == 0) + 0.5) / (np.sum(values >= 0) + 1)
-        dry = Role("dry", self.dry, _CHANCE, Guess(chance, 2.0))
-        roles = [dry, *self.wet.roles(values[wet] - self.threshold)]
-        return fit_law(
-            Intermittent(self.wet.law(), float(self.threshold)), roles, series, self.threshold
-        )
+        dry = Role("dry", self.dry, CHANCE, Guess(chance, 2.0))
+        excess = values[wet] - self.threshold
+        law = Intermittent(self.wet.law(excess), float(self.threshold))
+        return fit_law(law, [dry, *self.wet.roles(excess)], series, self.threshold)
 
     def seasons(self, times: np.ndarray, network: Network) -> np.ndarray:
         raise InputError("Autoregressive does not suit rain's zeros; use serial=AR1() on the Model")

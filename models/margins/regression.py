@@ -38,7 +38,7 @@ class Regression:
     ----------
     values, censored : ndarray (group, record)
     offsets : list of ndarray that broadcast to (group, record)
-    designs : list of ndarray (record, coefficient)
+    designs : list of ndarray (group or 1, record, coefficient)
     """
 
     law: Law
@@ -50,12 +50,12 @@ class Regression:
 
     def split(self, coefficients: np.ndarray) -> list[np.ndarray]:
         """Share the coefficients (group, q) out among the parameters."""
-        return np.split(coefficients, np.cumsum([x.shape[1] for x in self.designs])[:-1], axis=1)
+        return np.split(coefficients, np.cumsum([x.shape[2] for x in self.designs])[:-1], axis=1)
 
     def linear(self, coefficients: np.ndarray) -> list[np.ndarray]:
         """Give each parameter on its link's scale (group, record)."""
         parts = zip(self.offsets, self.designs, self.split(coefficients), strict=True)
-        return [offset + own @ design.T for offset, design, own in parts]
+        return [offset + (design @ own[..., None])[..., 0] for offset, design, own in parts]
 
     def terms(self, linear: list[np.ndarray]) -> np.ndarray:
         """Give each record's log density, and its derivative by each parameter."""
@@ -78,12 +78,14 @@ class Regression:
         linear, rows = self.linear(coefficients), []
         for k, design in enumerate(self.designs):
             if not design.any():
-                rows.append(np.zeros((len(coefficients), design.shape[1], coefficients.shape[1])))
+                rows.append(np.zeros((len(coefficients), design.shape[2], coefficients.shape[1])))
                 continue
             step = 1e-7 * np.abs(design).max()
             moved = self.terms([x + step * (j == k) for j, x in enumerate(linear)])[1:]
             bends = np.nan_to_num((slopes - moved) / step, posinf=0, neginf=0)
-            blocks = [(design.T * b[:, None]) @ x for b, x in zip(bends, self.designs, strict=True)]
+            blocks = [
+                (design.mT * b[:, None]) @ x for b, x in zip(bends, self.designs, strict=True)
+            ]
             rows.append(np.concatenate(blocks, axis=2))
         matrix = np.concatenate(rows, axis=1)
         values, vectors = np.linalg.eigh((matrix + matrix.mT) / 2)
@@ -95,7 +97,9 @@ class Regression:
         height, slopes = self._objective(coefficients)
         for _ in range(60):
             information = self._information(coefficients, slopes)
-            gradient = np.hstack([s @ x for s, x in zip(slopes, self.designs, strict=True)])
+            gradient = np.hstack(
+                [(s[:, None] @ x)[:, 0] for s, x in zip(slopes, self.designs, strict=True)]
+            )
             step = np.linalg.solve(information, (gradient - coefficients)[..., None])[..., 0]
             waiting = np.sum(step * (gradient - coefficients), axis=1) > 1e-4
             moved = False

@@ -1,18 +1,65 @@
 """Pooling noisy site-wise estimates by a Gaussian process around a linear trend."""
 
+from dataclasses import dataclass
 from functools import cached_property
+from typing import Self
 
 import numpy as np
-from scipy.linalg import cho_factor, cho_solve, solve_triangular
-from scipy.optimize import minimize
-from scipy.spatial.distance import cdist
-from scipy.special import expit
+from scipy.optimize import least_squares
+from scipy.spatial.distance import cdist, pdist
 
-from ...fields.base import square_root, stratified_normal
-from ...fields.gaussian import GaussianField
-from ...stations.geometry import Lags, Points
+from ...fields.base import stratified_normal
+from ...stations.pairs import spread_sample
+from ..inputs.targets import Query
+from .surface import Independent, Process, Surface
 
-_MOST_FOR_TUNING = 300
+_MOST_COMPARED = 200
+
+
+@dataclass(frozen=True)
+class Correlated(Independent):
+    """Errors that near sites share, as far as they recorded the same weather.
+
+    Attributes
+    ----------
+    positions : ndarray (site, 3)
+    present : ndarray of bool (site, time)
+    height, rate : float
+        The correlation is height * exp(-rate * distance), times the share of common times.
+    """
+
+    positions: np.ndarray
+    present: np.ndarray
+    height: float
+    rate: float
+
+    @classmethod
+    def fitted(
+        cls, variances: np.ndarray, positions: np.ndarray, present: np.ndarray, blocks: np.ndarray
+    ) -> Self:
+        """Smooth the singular correlation of `blocks` (block, site) against distance."""
+        some = np.arange(len(positions))[:: -(-len(positions) // _MOST_COMPARED)]
+        unit = blocks[:, some] / np.linalg.norm(blocks[:, some], axis=0).clip(1e-300)
+        pairs, apart = np.triu_indices(len(some), 1), pdist(positions[some])
+        width = pdist(positions[spread_sample(positions, 1000)]).max() or 1.0
+        raw, overlap = (unit.T @ unit)[pairs], _overlap(present[some])[pairs]
+        height, rate = least_squares(
+            lambda p: p[0] * np.exp(-p[1] * apart / width) * overlap - raw,
+            [0.5, 1],
+            bounds=([0, 0], [0.99, 100]),
+        ).x
+        return cls(variances, positions, present, height, rate / width)
+
+    def __call__(self, some: np.ndarray) -> np.ndarray:
+        apart, sd = cdist(self.positions[some], self.positions[some]), self.variances[some] ** 0.5
+        correlation = self.height * np.exp(-self.rate * apart) * _overlap(self.present[some])
+        np.fill_diagonal(correlation, 1)
+        return np.outer(sd, sd) * correlation
+
+
+def _overlap(present: np.ndarray) -> np.ndarray:
+    counts, marks = present.sum(axis=1), present.astype(np.float32)
+    return marks @ marks.T / np.sqrt(np.outer(counts, counts).clip(1))
 
 
 class Smoother:
@@ -26,10 +73,12 @@ class Smoother:
     positions, covariates : ndarray (site, 3) and (site, covariate)
     estimates : ndarray (site,)
         NaN where a site has too few records.
-    errors : ndarray (site, site)
-        The covariance of the estimates' errors.
+    errors : Independent
+        Of the estimates that there are.
     distance : float
         A typical distance between sites.
+    pooled : bool
+        If not, sites keep their estimates, and the field serves only those that have none.
     """
 
     def __init__(
@@ -37,102 +86,55 @@ class Smoother:
         positions: np.ndarray,
         covariates: np.ndarray,
         estimates: np.ndarray,
-        errors: np.ndarray,
+        errors: Independent,
         distance: float,
+        pooled: bool = True,
     ) -> None:
-        self.positions, self.known = positions, np.flatnonzero(~np.isnan(estimates))
-        self.errors = errors[np.ix_(self.known, self.known)]
-        self.centre = estimates[self.known].mean()
-        self.data = estimates[self.known] - self.centre
-        self._sizes = (
-            np.r_[1, covariates.std(axis=0)]
-            / 5
-            / np.sqrt(self.data.var() + np.diag(self.errors).mean())
-        )
+        self.positions, self.pooled = positions, pooled
+        self.known = known = np.flatnonzero(~np.isnan(estimates))
+        self.centre = estimates[known].mean()
+        self.data = estimates[known] - self.centre
+        spread = np.sqrt(self.data.var() + errors.variances.mean())
+        self._sizes = np.r_[1, covariates.std(axis=0)] / 5 / spread
         self.basis = self._basis(covariates)
-        self.variance, self.range, self.nugget = self._tuned(distance)
-        covariance = self._among_stations()
-        system = covariance[np.ix_(self.known, self.known)] + self.errors
-        self.gain = cho_solve(cho_factor(system), covariance[self.known]).T
-        self.mean = self.centre + self.gain @ self.data
-        self.errors = np.empty(0)  # Only the gain is needed from here on.
+        basis = self.basis[known]
+        residuals = self.data - basis @ np.linalg.lstsq(basis, self.data)[0]
+        typical = max(residuals.var(), errors.variances.mean() / 4)
+        self.process = Process.tuned(positions[known], basis, self.data, errors, distance, typical)
+        self._noisy = Surface(self.process, positions[known], basis, errors)
+        same = np.full(len(positions), -1)
+        same[known] = np.arange(len(known))
+        self._groups = list(self._noisy.weights(positions, self.basis, same))
+        self.mean = self.centre + self.gain(estimates - self.centre)
 
     def _basis(self, covariates: np.ndarray) -> np.ndarray:
         return np.column_stack([np.ones(len(covariates)), covariates]) / self._sizes
 
-    def _tuned(self, distance: float) -> tuple[float, float, float]:
-        some = np.arange(len(self.known))[:: -(-len(self.known) // _MOST_FOR_TUNING)]
-        sites, data = self.known[some], self.data[some]
-        apart, basis = cdist(self.positions[sites], self.positions[sites]), self.basis[sites]
-        fixed = basis @ basis.T + self.errors[np.ix_(some, some)]
-        residual = data - basis @ np.linalg.lstsq(basis, data)[0]
-        typical = max(residual.var(), np.diag(self.errors).mean() / 4)
-
-        def unpacked(x: np.ndarray) -> tuple[float, float, float]:
-            return typical * np.exp(x[0]), distance / 2 * np.exp(x[1]), expit(x[2] - 1.5)
-
-        def cost(x: np.ndarray) -> float:
-            variance, length, nugget = unpacked(x)
-            own = (1 - nugget) * np.exp(-apart / length) + nugget * np.eye(len(apart))
-            root = np.linalg.cholesky(fixed + variance * own)
-            white = solve_triangular(root, data, lower=True)
-            return np.log(np.diag(root)).sum() + white @ white / 2 + x @ x / (2 * 1.3**2)
-
-        return unpacked(minimize(cost, np.zeros(3), method="L-BFGS-B", bounds=[(-6, 6)] * 3).x)
-
-    def _process(self, apart: np.ndarray) -> np.ndarray:
-        return self.variance * (1 - self.nugget) * np.exp(-apart / self.range)
-
-    def _among_stations(self) -> np.ndarray:
-        process = self._process(cdist(self.positions, self.positions))
-        return (
-            process + self.basis @ self.basis.T + self.variance * self.nugget * np.eye(len(process))
-        )
-
-    @cached_property
-    def _root(self) -> np.ndarray:
-        return square_root(self._among_stations())
+    def gain(self, changes: np.ndarray) -> np.ndarray:
+        """Give what changes in the estimates (..., site) do to the smoothed values."""
+        found = self._noisy.means(changes[..., self.known], self._groups)
+        if not self.pooled:
+            found[..., self.known] = changes[..., self.known]
+        return found
 
     def draws(self, errors: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         """Draw the stations' values (draw, site), given draws of the estimates' errors."""
-        field = rng.standard_normal(errors.shape) @ self._root.T
-        return self.mean + field - (field + errors)[:, self.known] @ self.gain.T
+        field = self.process.simulate(self.positions, len(errors), rng, distinct=True)
+        field += rng.standard_normal((len(errors), self.basis.shape[1])) @ self.basis.T
+        return self.mean + field - self.gain(field + errors)
 
-    def _towards(self, positions: np.ndarray, basis: np.ndarray) -> np.ndarray:
-        """Give the covariance (station, target); a target on a station shares its nugget."""
-        apart = cdist(self.positions, positions)
-        on_top = (apart < 1e-9 * self.range).astype(float)
-        shared = self.variance * self.nugget * on_top / np.maximum(on_top.sum(axis=0), 1)
-        return self._process(apart) + self.basis @ basis.T + shared
+    @cached_property
+    def _exact(self) -> Surface:
+        none = Independent(np.zeros(len(self.positions)))
+        return Surface(self.process, self.positions, self.basis, none)
 
-    def at(
-        self,
-        values: np.ndarray,
-        positions: np.ndarray,
-        covariates: np.ndarray,
-        seed: int,
-        joint: bool,
-    ) -> np.ndarray:
+    def at(self, values: np.ndarray, covariates: np.ndarray, query: Query) -> np.ndarray:
         """Draw targets (draw, target), given draws of the stations' values."""
-        rng, basis = np.random.default_rng(seed), self._basis(covariates)
-        loadings = solve_triangular(self._root, self._towards(positions, basis), lower=True)
-        if not joint:
-            left = self.variance + np.sum(basis**2, axis=1) - np.sum(loadings**2, axis=0)
-            noise = np.outer(stratified_normal(len(values), rng), np.sqrt(np.maximum(left, 0)))
-        else:  # An unconditional field, less what the stations would predict of it.
-            field = self._unconditional(positions, basis, len(values), rng)
-            values, noise = values - field[:, : len(self.basis)], field[:, len(self.basis) :]
-        white = solve_triangular(self._root, (values - self.centre).T, lower=True)
-        return self.centre + white.T @ loadings + noise
-
-    def _unconditional(
-        self, positions: np.ndarray, basis: np.ndarray, draws: int, rng: np.random.Generator
-    ) -> np.ndarray:
-        def correlation(lags: Lags) -> np.ndarray:
-            same = lags.distance < 1e-9 * self.range
-            return (self._process(lags.distance) / self.variance + self.nugget * same)[None]
-
-        points = Points.at(np.vstack([self.positions, positions]))
-        process = GaussianField(correlation, None).simulate(points, draws, rng)[0]
-        trend = rng.standard_normal((draws, basis.shape[1])) @ np.vstack([self.basis, basis]).T
-        return np.sqrt(self.variance) * process + trend
+        rng, basis = np.random.default_rng(query.seed), self._basis(covariates)
+        positions, surface = query.targets.positions, self._exact
+        groups = list(surface.weights(positions, basis))
+        if query.joint:
+            errors = surface.departures(positions, basis, groups, len(values), rng)
+        else:
+            errors = np.outer(stratified_normal(len(values), rng), surface.deviations(groups))
+        return self.centre + surface.means(values - self.centre, groups) + errors

@@ -79,8 +79,14 @@ class Process:
         """Give the covariance matrix of some sites."""
         return self.smooth(apart) + self.variance * self.nugget * np.eye(len(apart))
 
-    def simulate(self, positions: np.ndarray, draws: int, rng: np.random.Generator) -> np.ndarray:
-        """Draw (draw, position). Sites at one place share their nugget."""
+    def simulate(
+        self, positions: np.ndarray, draws: int, rng: np.random.Generator, distinct: bool = False
+    ) -> np.ndarray:
+        """Draw (draw, position). Sites at one place share their nugget, unless `distinct`."""
+        if distinct:
+            smooth = Process(self.variance * (1 - self.nugget), self.range, 0.0)
+            own = rng.normal(0, np.sqrt(self.variance * self.nugget), (draws, len(positions)))
+            return smooth.simulate(positions, draws, rng) + own
 
         def correlation(lags: Lags) -> np.ndarray:
             same = lags.distance < 1e-9 * self.range

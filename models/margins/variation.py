@@ -13,7 +13,9 @@ from ...likelihoods.elementary import exp, log
 from ...stations.errors import InputError, listing
 from ..inputs.limits import MOST_DEGREE, MOST_HARMONICS, check_count
 from ..inputs.network import Network
-from ..parameters import Described, check_argument, register
+from ..parameters import Described, check_argument, register, require
+
+CHANCE = Domain(0, 1, "()")
 
 
 class Link(NamedTuple):
@@ -97,13 +99,6 @@ class Variation(Described):
             columns.append(elapsed[:, None] ** (1 + np.arange(self.degree)))
         return np.hstack(columns)
 
-    def of_sites(self, table: pd.DataFrame, network: Network) -> np.ndarray:
-        """Give the covariates less their means over the stations: (site, covariate)."""
-        own, wanted = (
-            covariate_values(x, self.covariates, network) for x in (network.sites, table)
-        )
-        return wanted - own.mean(axis=0)
-
 
 def covariate_values(table: pd.DataFrame, names: Any, network: Network) -> np.ndarray:
     """Read numeric covariates, with longitudes taken the short way round from the network."""
@@ -140,7 +135,7 @@ class Trend(Variation):
     Parameters
     ----------
     *covariates : str
-        Numeric columns of the sites.
+        Numeric columns of the sites, or covariates of the observations that change with time.
     harmonics : int
         Pairs of cosine and sine over the `cycle`.
     cycle : {"year", "day"}
@@ -190,18 +185,30 @@ class BySite(Variation):
     """A parameter with its own value at each site, pooled by a Gaussian process around a trend.
 
     It is fitted before the copula, on the log scale if it is positive. Each site also gets its
-    own terms in time, pooled in the same way.
+    own terms in time, and its own slopes on covariates that change with time, pooled in the
+    same way.
 
     Parameters
     ----------
     *covariates, harmonics, cycle, degree
         As for `Trend`.
+    pooled : bool
+        With False each station keeps the estimate from its own records. The Gaussian process
+        then serves only other places.
     """
 
+    pooled: bool = True
+
     def __init__(
-        self, *covariates: str, harmonics: int = 0, cycle: str = "year", degree: int = 0
+        self,
+        *covariates: str,
+        harmonics: int = 0,
+        cycle: str = "year",
+        degree: int = 0,
+        pooled: bool = True,
     ) -> None:
-        self._set(covariates, harmonics=harmonics, cycle=cycle, degree=degree)
+        self._set(covariates, harmonics=harmonics, cycle=cycle, degree=degree, pooled=pooled)
+        require(pooled, bool | np.bool_, "pooled of BySite", "True or False")
 
 
 def check_variation(value: Any, domain: Domain, name: str) -> None:

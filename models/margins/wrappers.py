@@ -8,7 +8,7 @@ from typing import Self
 import numpy as np
 
 from ...likelihoods.kernel_op import Tensor
-from ...stations.errors import InputError
+from ...stations.errors import InputError, listing
 from ..inputs.limits import MOST_VALUES, check_count
 from ..inputs.network import Network
 from ..inputs.targets import Query
@@ -148,7 +148,13 @@ class Autoregressive(Margin):
         earlier = _lagged(series.values - curve(network.times), network.steps, self.lags)
         weights = _least_squares(series, earlier, curve.terms(network.times))
         errors = replace(series, values=series.values - earlier @ weights)
-        return _Recursion(self.errors.fitted_to(errors), series, weights, curve)
+        inner = self.errors.fitted_to(errors)
+        if changing := [name for name in inner.covariates if name in network.series]:
+            raise InputError(
+                f"Autoregressive cannot follow {listing(changing)}, which changes with time; use "
+                "serial=AR1() on the Model"
+            )
+        return _Recursion(inner, series, weights, curve)
 
 
 @dataclass(frozen=True, eq=False)
