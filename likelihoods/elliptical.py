@@ -101,15 +101,22 @@ class QuadraticForms(KernelOp):
         return [by_matrix, 2 * by_form[:, None] * solved, DisconnectedType()()]
 
 
-def gaussian_logpdf(matrix: Tensor, scores: Tensor, missing: Tensor) -> Tensor:
-    """Give the Gaussian copula's log density for each row of scores."""
-    forms, log_dets = QuadraticForms()(matrix, scores, missing)[:2]
+_DENSE = QuadraticForms()
+
+
+def gaussian_logpdf(
+    matrix: Tensor, scores: Tensor, missing: Tensor, by: Callable = _DENSE
+) -> Tensor:
+    """Give the Gaussian copula's log density for each row of scores; `by` gives the forms."""
+    forms, log_dets = by(matrix, scores, missing)[:2]
     return (pt.sum(scores * scores, axis=1) - forms - log_dets) / 2
 
 
-def student_logpdf(matrix: Tensor, values: Tensor, missing: Tensor, df: Tensor) -> Tensor:
+def student_logpdf(
+    matrix: Tensor, values: Tensor, missing: Tensor, df: Tensor, by: Callable = _DENSE
+) -> Tensor:
     """Give the multivariate Student log density for each row of values."""
-    forms, log_dets = QuadraticForms()(matrix, values, missing)[:2]
+    forms, log_dets = by(matrix, values, missing)[:2]
     count = pt.sum(~missing, axis=1)
     constant = pt.gammaln((df + count) / 2) - pt.gammaln(df / 2) - count / 2 * pt.log(df * math.pi)
     return constant - log_dets / 2 - (df + count) / 2 * pt.log1p(forms / df)

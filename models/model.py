@@ -49,8 +49,10 @@ class Model(Predictive, Summaries, pm.Model):
     censor : float, optional
         A level in (0, 1); records below it count only as being below it.
     serial : MA1 or AR1, optional
-    likelihood : {"auto", "full", "pairwise"}
-        "auto" is full where that exists and is quick, unless `pairs` is given.
+    likelihood : {"auto", "full", "pairwise", "vecchia"}
+        "auto" is full where that exists and is quick, unless `pairs` is given. "vecchia" is for
+        `Gaussian` and `StudentT` at many sites, and "auto" takes it there unless the times depend
+        on one another. With it, `pairs=Nearest(k)` sets the number of neighbours.
     calibrate : "auto" or bool
         Whether to widen the posterior to the data's real information; "auto" does so for a
         pairwise likelihood. It is done once, from a fixed seed, when first needed.
@@ -128,7 +130,7 @@ class Model(Predictive, Summaries, pm.Model):
 
     @property
     def likelihood(self) -> str:
-        """The likelihood in use: "full" or "pairwise"."""
+        """The likelihood in use: "full", "pairwise" or "vecchia"."""
         return self._problem.likelihood.name
 
     def fit(self, method: str = "nuts", **sample_kwargs: Any) -> xr.DataTree:

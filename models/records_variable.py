@@ -68,7 +68,8 @@ def records_variable(posterior: Posterior, values: Tensor) -> Tensor:
     rng, inner = pytensor.shared(np.random.default_rng()), values.type()
     inner_rng = rng.type()
     next_rng, seed = pt.random.integers(0, 2**62, rng=inner_rng, return_next_rng=True)
-    event = "tsv"[posterior.problem.likelihood.name == "full" : posterior.problem.network.data.ndim]
+    problem = posterior.problem
+    event = "tsv"[problem.likelihood.name != "pairwise" : problem.network.data.ndim]
     op = RecordsRV(
         inputs=[inner_rng, inner],
         outputs=[next_rng, _Simulate(posterior)(inner, seed)],

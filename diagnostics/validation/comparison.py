@@ -45,7 +45,7 @@ def _obstacle(problems: list[Problem], method: str) -> str | None:
     if len(kinds) > 1:
         one, other = sorted(kinds, reverse=True)[:2]
         return f"a {one} likelihood cannot be ranked against a {other} one"
-    if method == "loo" and (kinds != {"full"} or len(first.network.times) < 10):
+    if method == "loo" and ("pairwise" in kinds or len(first.network.times) < 10):
         return "LOO needs a full likelihood and at least 10 replicates"
     if method == "loo" and any(problem.calibrated for problem in problems):
         return "LOO takes the times as independent, and a calibrated likelihood does not"

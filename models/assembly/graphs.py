@@ -1,14 +1,16 @@
-"""The two likelihoods, each as arrays made from the records and a graph that reads them.
+"""Likelihoods, each as arrays made from the records and a graph that reads them.
 
 Keeping the arrays out of the graph lets one compiled graph serve resamples and other data.
 """
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
 
+from ...likelihoods.elliptical import QuadraticForms
 from ...likelihoods.kernel_op import Tensor
 from ...likelihoods.pairwise import (
     MANY_LEVELS,
@@ -39,6 +41,8 @@ class Likelihood(ABC):
 
     name: str
     lags: Lags
+    pointwise = False
+    """Whether a posterior is given each replicate's log density."""
 
     def arrays(self, levels: Levels, counts: np.ndarray) -> dict[str, np.ndarray]:
         """Give the graph's inputs for some records, with each time counted so often."""
@@ -139,6 +143,7 @@ class Full(Likelihood):
     """The joint density of each replicate."""
 
     name = "full"
+    pointwise = True
 
     def __init__(self, network: Network) -> None:
         first, second = np.triu_indices(len(network.points), 1)
@@ -149,7 +154,13 @@ class Full(Likelihood):
     def _own_arrays(self, levels: Levels, counts: np.ndarray) -> dict[str, np.ndarray]:
         missing = levels.index < 0
         index = np.where(missing, len(levels.censored), levels.index).astype(np.int64)
-        return {"index": index, "missing": missing, "square": self.square, "counts": counts}
+        return {"index": index, **self._layout(missing), "counts": counts}
+
+    def _layout(self, missing: np.ndarray) -> dict[str, np.ndarray]:
+        return {"missing": missing, "square": self.square}
+
+    def _forms(self, arrays: Values) -> Callable:
+        return QuadraticForms()
 
     def matrix(self, copula: Any, arrays: Values) -> Tensor:
         """Give the correlation of all columns."""
@@ -162,7 +173,7 @@ class Full(Likelihood):
             return _gathered(by_level, filler, arrays["index"])
 
         copula, (scores, densities) = parts[0], margins
-        records = Replicates(scores, spread, arrays["missing"], values)
+        records = Replicates(scores, spread, arrays["missing"], values, self._forms(arrays))
         terms = copula.full_loglik(self.matrix(copula, arrays), records)
         if densities is not None:
             terms = terms + spread(densities, 0.0).sum(axis=1)

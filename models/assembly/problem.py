@@ -20,6 +20,7 @@ from ..margins import Margin
 from ..margins.stack import Margins
 from ..parameters import Context, Described, Parameter, Values, completed, require
 from ..parameters.priors import Prior
+from . import vecchia
 from .graphs import Full, Likelihood, Pairwise
 
 _QUICK_OPERATIONS = 1.5e8
@@ -46,9 +47,10 @@ class Specification(Described):
             raise InputError(
                 f"censor must be a level between 0 and 1, such as 0.9; got {self.censor!r}"
             )
-        if self.likelihood not in ("auto", "full", "pairwise"):
+        if self.likelihood not in ("auto", "full", "pairwise", "vecchia"):
             raise InputError(
-                f"likelihood must be 'auto', 'full' or 'pairwise', got {self.likelihood!r}"
+                "likelihood must be 'auto', 'full', 'pairwise' or 'vecchia', "
+                f"got {self.likelihood!r}"
             )
         if self.calibrate not in ("auto", True, False):
             raise InputError(f"calibrate must be 'auto', True or False, got {self.calibrate!r}")
@@ -127,6 +129,11 @@ class Problem:
     def _chosen_likelihood(self) -> Likelihood:
         spec, levels, rule = self.spec, self.margins.levels(), pair_rule(self.spec.pairs)
         censored, missing = bool(levels.censored.any()), levels.index < 0
+        no_vecchia = vecchia.obstacle(self.copula, self.serial is not None, levels, rule)
+        if spec.likelihood == "vecchia":
+            if no_vecchia:
+                raise InputError(f"there is no Vecchia likelihood for {no_vecchia}")
+            return vecchia.Vecchia(self.network, rule, missing)
         cost, name = self.copula.full_cost(missing), type(spec.copula).__name__
         obstacles = {
             "dry or censored records": censored,
@@ -142,12 +149,14 @@ class Problem:
                 f"{name} has only a full likelihood, which rules out {obstacle or 'pairs'}"
             )
         if spec.likelihood == "full" and obstacle:
-            raise InputError(
-                f"there is no full likelihood for {obstacle}; use likelihood='pairwise'"
-            )
+            other = "'pairwise'" if no_vecchia else "'pairwise' or 'vecchia'"
+            raise InputError(f"there is no full likelihood for {obstacle}; use likelihood={other}")
         quick = spec.likelihood == "auto" and not obstacle and (cost or 0) <= _QUICK_OPERATIONS
         if quick or spec.likelihood == "full" or not self.copula.has_pairs:
             return Full(self.network)
+        open_choice = spec.likelihood == "auto" and isinstance(rule, NearAndFar)
+        if open_choice and not no_vecchia and vecchia.beats_pairs(self.network, missing):
+            return vecchia.Vecchia(self.network, rule, missing)
         if str(rule) == "all":  # Before the pairs are listed, which might itself be too much.
             check_terms(missing.shape[1] * (missing.shape[1] - 1) // 2, len(missing))
         return Pairwise(self.network, rule, self.copula, self.serial is not None, levels)

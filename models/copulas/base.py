@@ -11,6 +11,7 @@ from scipy.special import ndtr
 from ...fields.base import Field
 from ...fields.memory import Memory
 from ...likelihoods.bivariate import Bivariate
+from ...likelihoods.elliptical import QuadraticForms
 from ...likelihoods.kernel_op import Tensor
 from ...stations.errors import InputError, listing, warn
 from ...stations.geometry import Frame, Lags, Points, site_columns
@@ -29,12 +30,14 @@ class Replicates(NamedTuple):
     """The records of a full likelihood.
 
     `spread(values, filler)` lays a value for each level out as (time, column), gaps filled.
+    `forms(matrix, values, missing)` gives each row's quadratic form and log determinant.
     """
 
     scores: Tensor
     spread: Callable[[Tensor, float], Tensor]
     missing: Tensor
     values: Values
+    forms: Callable = QuadraticForms()
 
 
 class Copula(Component):
@@ -42,6 +45,8 @@ class Copula(Component):
 
     has_pairs: ClassVar[bool] = True
     has_memory: ClassVar[bool] = False
+    elliptical: ClassVar[bool] = False
+    """Whether `full_loglik` reads its matrix through `forms` alone, as Vecchia's needs."""
     spans_time: ClassVar[bool] = False
     """Whether its correlation may follow time."""
     search_starts: ClassVar[int] = 1

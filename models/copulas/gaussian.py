@@ -60,7 +60,7 @@ class Gaussian(GaussianBased):
     """
 
     correlation: Any = None
-    multivariate = True
+    multivariate = elliptical = True
 
     def pair_at(self, rho: Any, ndim: int = 0) -> Any:
         return bivariate.Gaussian(rho)
@@ -72,7 +72,8 @@ class Gaussian(GaussianBased):
         return elliptical_cost(missing)
 
     def full_loglik(self, matrix: Tensor, records: Replicates) -> Tensor:
-        return gaussian_logpdf(matrix, records.spread(records.scores, 0.0), records.missing)
+        scores = records.spread(records.scores, 0.0)
+        return gaussian_logpdf(matrix, scores, records.missing, records.forms)
 
 
 @register("StudentT")
@@ -96,7 +97,7 @@ class StudentT(GaussianBased):
 
     correlation: Any = None
     df: Any = parameter(POSITIVE, prior("Gamma", alpha=2, beta=0.1))
-    multivariate = True
+    multivariate = elliptical = True
     has_memory = False
 
     def pair_at(self, rho: Any, ndim: int = 0) -> Any:
@@ -111,7 +112,8 @@ class StudentT(GaussianBased):
     def full_loglik(self, matrix: Tensor, records: Replicates) -> Tensor:
         features = level_features(self.pair_at(0.0), records.scores)
         values, margins = (records.spread(features[k], 0.0) for k in range(2))
-        return student_logpdf(matrix, values, records.missing, self.df) - margins.sum(axis=1)
+        joint = student_logpdf(matrix, values, records.missing, self.df, records.forms)
+        return joint - margins.sum(axis=1)
 
 
 class _Folded(GaussianBased):

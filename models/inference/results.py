@@ -20,7 +20,7 @@ def check_size(posterior: Posterior, draws: int) -> None:
     each = posterior.space.size + sum(
         x.shape[1] for x in problem.margins.site_draws(0, None).values()
     )
-    each += len(problem.network.times) * (problem.likelihood.name == "full")
+    each += len(problem.network.times) * problem.likelihood.pointwise
     if draws > (most := min(MOST_DRAWS, MOST_VALUES // each)):
         raise InputError(
             f"draws must be at most {most:,} for this model, over all chains; got {draws:,}"

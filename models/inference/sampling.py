@@ -35,7 +35,7 @@ def fit(model: Any, posterior: Posterior, method: str, options: dict[str, Any]) 
         rng = generator(options.get("random_seed"))
         add_site_draws(idata, posterior, rng)
         # LOO assumes that the posterior is the likelihood's own, which a calibrated one is not.
-        if posterior.problem.likelihood.name == "full" and not posterior.problem.calibrated:
+        if posterior.problem.likelihood.pointwise and not posterior.problem.calibrated:
             add_log_likelihood(idata, posterior, bool(options.get("progressbar", True)))
     return idata
 

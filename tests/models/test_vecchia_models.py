@@ -1,0 +1,75 @@
+"""Models with Vecchia's likelihood, against the full one and against the truth."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.special import ndtri
+
+import geocopula as gc
+from geocopula.models.model import posterior_of
+
+TRUTH = gc.PoweredExponential(0.3, 0.1, 1)
+
+
+def records(sites, times, gaps=0.0, seed=0):
+    rng = np.random.default_rng(seed)
+    table = pd.DataFrame(rng.random((sites, 3)), columns=["x", "y", "height"])
+    data = ndtri(gc.Gaussian(TRUTH).simulate(table, times, rng))
+    return (10 + 2 * data + 3 * data["height"]).where(rng.random(data.shape) >= gaps)
+
+
+def at_start(model):
+    posterior = posterior_of(model)
+    values = posterior.space(posterior.space.start).values[0]
+    return posterior.loglik.terms(values), posterior.loglik(values)[1]
+
+
+def trend():
+    return gc.margins.Normal(gc.margins.Trend("height"), gc.margins.Trend())
+
+
+@pytest.mark.parametrize(
+    "copula", [gc.Gaussian(), gc.StudentT(gc.Sum(gc.PoweredExponential(), gc.PoweredExponential()))]
+)
+def test_with_all_neighbours_it_is_the_full_likelihood(copula):
+    data = records(45, 6, gaps=0.2)
+    data[:, 3] = np.nan
+    with pytest.warns(gc.GeocopulaWarning, match="no records"):
+        full = gc.Model(data, copula, trend(), likelihood="full")
+        near = gc.Model(data, copula, trend(), likelihood="vecchia", pairs=gc.Nearest(44))
+    for ours, theirs in zip(at_start(near), at_start(full), strict=True):
+        np.testing.assert_allclose(ours, theirs, rtol=1e-8, atol=1e-10)
+
+
+def test_many_sites_choose_it_and_find_the_truth(tmp_path):
+    model = gc.Model(records(700, 3, gaps=0.05), gc.Gaussian(), trend())
+    assert model.likelihood == "vecchia" and "30 neighbours" in repr(model)
+    found = model.estimate()
+    truth = {"range": 0.3, "nugget": 0.1, "smoothness": 1, "margin_loc_height": 3}
+    for name, value in truth.items():
+        assert abs(found.params[name] - value) < 3.5 * found.stderr[name]
+    gc.save(tmp_path / "fit.nc", model)
+    assert gc.load(tmp_path / "fit.nc")[0].likelihood == "vecchia"
+
+
+def test_times_that_depend_on_one_another_keep_the_calibrated_pairs():
+    data = records(600, 60)
+    fresh = [data.copy(data=np.random.default_rng(k).permutation(data.values)) for k in range(5)]
+    # By chance one independent series in forty looks dependent.
+    assert sum(gc.Model(x, gc.Gaussian()).likelihood == "vecchia" for x in fresh) >= 4
+    assert gc.Model(data.cumsum("time"), gc.Gaussian()).likelihood == "pairwise"
+
+
+@pytest.mark.parametrize(
+    ("copula", "options", "words"),
+    [
+        (gc.ChiSquare(), {}, "ChiSquare"),
+        (gc.Gaussian(gc.Product(gc.Matern(), gc.Matern(on="time"))), {}, "follows time.*Product"),
+        (gc.Gaussian(), {"censor": 0.5}, "censored"),
+        (gc.Gaussian(), {"serial": gc.AR1()}, "serial"),
+        (gc.Gaussian(), {"pairs": "all"}, "Nearest"),
+    ],
+)
+def test_what_it_cannot_do_is_refused_by_name(copula, options, words):
+    with pytest.raises(gc.InputError, match=f"no Vecchia likelihood.*{words}"):
+        gc.Model(records(8, 30), copula, likelihood="vecchia", **options)
