@@ -92,6 +92,15 @@ class Axis:
         inside = (values >= self.edges[0]) & (values <= self.edges[-1])
         return np.where(inside, self.order[index], -1)
 
+    def position(self, values: np.ndarray) -> np.ndarray:
+        """Count cells from the low edge, in fractions, and on beyond the ends."""
+        beyond = values - np.clip(values, self.edges[0], self.edges[-1])
+        return np.interp(values, self.edges, np.arange(len(self.edges))) + beyond / self.step
+
+    def at(self, positions: np.ndarray) -> np.ndarray:
+        """Undo `position`, within the ends."""
+        return np.interp(positions, np.arange(len(self.edges)), self.edges)
+
     @property
     def step(self) -> float:
         """The mean width of a cell."""
@@ -195,6 +204,42 @@ class Cells:
         """Keep some rows and columns."""
         return replace(self, data=self.data.isel(dict(zip(self.dims, where, strict=False))))
 
+    def split(self, parts: int) -> Self:
+        """Give the bare grid whose cells are these, cut into `parts` along each side."""
+        centres = [x.at((np.arange(len(x.order) * parts) + 0.5) / parts) for x in self.lines]
+        axes = zip(self.dims[::-1], centres, strict=True)
+        coords = {dim: (dim, values, self.data[dim].attrs) for dim, values in axes}
+        return replace(self, data=xr.Dataset(coords=coords))
+
+    def with_mask(self, marks: np.ndarray) -> Self:
+        """Map only the marked cells, and of those only the ones that are mapped now."""
+        name = (self.masks or ["mask"])[0]
+        if self.masks:
+            marks = marks & (self.flat(name).reshape(marks.shape) > 0)
+        attrs = {"flag_values": np.array([0, 1], "int8"), "flag_meanings": MASK_MEANINGS}
+        mask = xr.Variable(self.dims, marks, attrs | {"long_name": "cells to be mapped"})
+        return replace(
+            self, data=self.data.drop_vars(name, errors="ignore").assign_coords({name: mask})
+        )
+
+    def ground(self, index: np.ndarray) -> np.ndarray:
+        """Give the sizes on the ground of the cells at (2, cell), all in one unit."""
+        if self.by_mesh:
+            return np.linalg.norm(np.cross(*self._slopes(index)), axis=-1)
+        (left, right), (bottom, top) = (
+            line.edges[np.argsort(line.order)[x] + np.array([[0], [1]])]
+            for line, x in zip(self.lines, index[::-1], strict=True)
+        )
+        if not self.crs and self.axes != DEGREES:
+            return (right - left) * (top - bottom)
+        across, up = (left + right) / 2, (bottom + top) / 2
+        sides = [right, left, across, across], [up, up, top, bottom]
+        degrees = (
+            sides if self.axes == DEGREES else systems.transformed(*sides, self.crs, systems.WGS84)
+        )
+        east, west, north, south = unit_vectors(degrees[0], np.clip(degrees[1], -90, 90))
+        return np.linalg.norm(np.cross(east - west, north - south), axis=-1)
+
     def flat(self, name: str) -> np.ndarray:
         """Give a variable that has no time for each cell, row by row, unpacked."""
         variable = self.data[name].variable
@@ -237,17 +282,23 @@ class Cells:
         tree = KDTree(vectors[placed], balanced_tree=False)
         return vectors.reshape(*self.sizes.values(), 3), placed, tree
 
-    def mesh_position(self, lon: np.ndarray, lat: np.ndarray) -> np.ndarray:
-        """Give places as fractional rows and columns, from the nearest cell and its neighbours."""
-        vectors, placed, tree = self._mesh
-        wanted = unit_vectors(lon, lat)
-        near = np.array(np.divmod(placed[tree.query(np.nan_to_num(wanted))[1]], vectors.shape[1]))
+    def _slopes(self, near: np.ndarray) -> list[np.ndarray]:
+        """Give the steps on the unit sphere to the next row and to the next column."""
+        vectors = self._mesh[0]
         slopes = []
         for step in np.eye(2, dtype=int)[:, :, None]:
             last = np.array(vectors.shape[:2])[:, None] - 1
             after, before = np.minimum(near + step, last), np.maximum(near - step, 0)
             span = np.maximum((after - before).sum(axis=0), 1)[:, None]
             slopes.append(np.nan_to_num(vectors[*after] - vectors[*before]) / span)
+        return slopes
+
+    def mesh_position(self, lon: np.ndarray, lat: np.ndarray) -> np.ndarray:
+        """Give places as fractional rows and columns, from the nearest cell and its neighbours."""
+        vectors, placed, tree = self._mesh
+        wanted = unit_vectors(lon, lat)
+        near = np.array(np.divmod(placed[tree.query(np.nan_to_num(wanted))[1]], vectors.shape[1]))
+        slopes = self._slopes(near)
         gap = wanted - vectors[*near]
         shift = (np.linalg.pinv(np.stack(slopes, axis=-1)) @ gap[..., None])[..., 0].T
         # The far side of the globe projects onto the grid too.

@@ -1,21 +1,34 @@
 """Regular grids of targets."""
 
 from numbers import Integral, Real
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from .cells import AXIS_ATTRS
-from .errors import InputError
-from .geometry import Frame, site_table
+from .areas import Areas
+from .cells import AXIS_ATTRS, Cells
+from .crs import axes_of, checked_crs, coordinates_in, crs_coordinate, stated_crs
+from .errors import InputError, naming
+from .geometry import EARTH_RADIUS_KM, Frame, axis_names, site_table
+from .shapes import Shapes
 from .sites import checked_sites
 
 MOST_A_SIDE = 100_000
+_KM_A_DEGREE = np.radians(EARTH_RADIUS_KM)
 
 
-def grid(data: xr.DataArray | pd.DataFrame, n: int = 100, *, padding: float = 0.05) -> xr.Dataset:
-    """Lay a grid over a network, with cells that are square on the ground.
+def grid(
+    data: xr.DataArray | pd.DataFrame,
+    n: int = 100,
+    *,
+    padding: float = 0.05,
+    cell_size: float | None = None,
+    mask: Any = None,
+    crs: Any = None,
+) -> xr.Dataset:
+    """Lay a grid over a network or a region, with cells that are square on the ground.
 
     Parameters
     ----------
@@ -24,14 +37,51 @@ def grid(data: xr.DataArray | pd.DataFrame, n: int = 100, *, padding: float = 0.
     n : int
         Cells along the longer side.
     padding : float
-        The border around the sites, as a share of the longer side.
+        The border around the sites or the mask, as a share of the longer side.
+    cell_size : float, optional
+        In place of `n`: in km on a grid in degrees, and otherwise in the unit of `x` and `y`,
+        where the cells' edges then lie on its multiples.
+    mask : GeoDataFrame, vector file or shapely polygon, optional
+        The grid spans these polygons, and maps are NaN in the cells that they do not touch.
+        Without a CRS they are in the sites' coordinates.
+    crs : optional
+        The grid's CRS, such as `"EPSG:25832"`; by default the sites'.
 
     Returns
     -------
     Dataset
-        The cell centres, as coordinates `lon` and `lat` or `x` and `y`. Covariates that a margin
-        needs go in as variables: ``grid.assign(elevation=(("lat", "lon"), heights))``.
+        The cell centres, as coordinates `lon` and `lat` or `x` and `y`.
+
+    Examples
+    --------
+    >>> rain = gc.load_example("belgium_hourly")
+    >>> cells = gc.grid(rain, cell_size=5000, crs="EPSG:31370")
+    >>> cells["x"].values[:3]
+    array([32500., 37500., 42500.])
     """
+    _check(n, padding, cell_size)
+    listed = isinstance(data, xr.DataArray) and "site" in data.dims
+    sites = checked_sites(site_table(data) if listed else data)  # type: ignore[arg-type]
+    system = checked_crs(crs) or stated_crs(sites)
+    axes = axes_of(system) if crs is not None and system else axis_names(sites)
+    system = system if system and axes_of(system) == axes else None
+    shapes = None if mask is None else Shapes.of(mask, sites).polygons().to(axes, system)
+    if (corners := coordinates_in(shapes.outline() if shapes else sites, axes, system)) is None:
+        raise InputError(
+            "the sites' x and y state no CRS, so they cannot be placed in the grid's; "
+            + naming("give the observations theirs with {crs}")
+        )
+    centres = _centres(pd.DataFrame(corners.T, columns=list(axes)), n, padding, cell_size)
+    coords = {name: (name, centres[name], AXIS_ATTRS[name]) for name in axes}
+    cells = xr.Dataset(coords=coords | crs_coordinate(system))
+    if shapes is None:
+        return cells
+    return cells.assign_coords(
+        mask=Areas.of_shapes(shapes, Cells.of(cells), False).masked().data["mask"]
+    )
+
+
+def _check(n: Any, padding: Any, cell_size: Any) -> None:
     if not isinstance(n, Integral) or not 2 <= int(n) <= MOST_A_SIDE:
         raise InputError(
             f"a grid needs a whole number n of at least 2 and at most {MOST_A_SIDE:,} cells along "
@@ -39,8 +89,15 @@ def grid(data: xr.DataArray | pd.DataFrame, n: int = 100, *, padding: float = 0.
         )
     if not isinstance(padding, Real) or not 0 <= float(padding) < np.inf:
         raise InputError(f"padding must be a number that is not negative, got {padding!r}")
-    listed = isinstance(data, xr.DataArray) and "site" in data.dims
-    sites = checked_sites(site_table(data) if listed else data)  # type: ignore[arg-type]
+    if cell_size is not None and not (
+        isinstance(cell_size, Real) and 0 < float(cell_size) < np.inf
+    ):
+        raise InputError(f"cell_size must be a positive number, got {cell_size!r}")
+
+
+def _centres(
+    sites: pd.DataFrame, n: int, padding: float, size: float | None
+) -> dict[str, np.ndarray]:
     frame = Frame.around(sites)
     corners = sites[list(frame.axes)].to_numpy(float, copy=True)
     stretch = np.ones(2)
@@ -52,9 +109,21 @@ def grid(data: xr.DataArray | pd.DataFrame, n: int = 100, *, padding: float = 0.
     if sides.max() == 0:
         raise InputError("a grid needs sites at two or more different places")
     sides += 2 * padding * sides.max()
-    cell = sides.max() / n
+    cell = sides.max() / n if size is None else size / (_KM_A_DEGREE if frame.spherical else 1)
     counts = np.maximum(np.ceil(sides / cell - 1e-9), 2)
     middle = (corners.min(axis=0) + corners.max(axis=0)) / 2
+    if size is not None and not frame.spherical:
+        low, high = (
+            np.floor((middle - sides / 2) / cell + 1e-9),
+            np.ceil((middle + sides / 2) / cell - 1e-9),
+        )
+        counts = np.maximum(high - low, 2)
+        middle = (low + counts / 2) * cell
+    if counts.max() > MOST_A_SIDE:
+        raise InputError(
+            f"cells of {size:g} {frame.unit} give {counts.max():,.0f} along a side, over the limit "
+            f"of {MOST_A_SIDE:,}; check the unit of cell_size"
+        )
     axes = {
         name: centre + (np.arange(count) - (count - 1) / 2) * cell / factor
         for name, centre, count, factor in zip(frame.axes, middle, counts, stretch, strict=True)
@@ -62,4 +131,4 @@ def grid(data: xr.DataArray | pd.DataFrame, n: int = 100, *, padding: float = 0.
     if frame.spherical:
         axes["lat"] = axes["lat"][np.abs(axes["lat"]) <= 90]
         axes["lon"] -= 360 * np.round(axes["lon"].mean() / 360) * (np.abs(axes["lon"]).max() > 360)
-    return xr.Dataset(coords={name: (name, axes[name], AXIS_ATTRS[name]) for name in axes})
+    return axes

@@ -267,9 +267,12 @@ class _Pairing:
 
 def extended(axis: TimeAxis, times: np.ndarray) -> TimeAxis:
     """Give an axis that also holds some other times."""
-    if np.isin(times, axis.times).all():
+    own = axis.times
+    if own.dtype.kind == "M" and own.dtype != times.dtype:  # Nanoseconds end in the year 2262.
+        own, times = (x.astype("datetime64[ms]") for x in (own, times))
+    if np.isin(times, own).all():
         return axis
-    return replace(axis, times=np.union1d(axis.times, times), has_records=None)
+    return replace(axis, times=np.union1d(own, times), has_records=None)
 
 
 def running_totals(name: str, evidence: str) -> InputError:

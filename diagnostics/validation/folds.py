@@ -10,6 +10,7 @@ from ...models.inputs.limits import check_count
 from ...models.inputs.network import Network
 from ...stations.errors import InputError, argument, listing, naming
 from ...stations.neighbours import districts
+from ...stations.periods import Periods
 
 NEVER = -1
 """The fold of a record that is not held out."""
@@ -63,27 +64,7 @@ def station_folds(network: Network, folds: Any, blocks: bool) -> np.ndarray:
 
 def stretch_numbers(network: Network, length: Any, name: str) -> np.ndarray:
     """Number the times by the stretch they lie in: of so many steps, a frequency, or "all"."""
-    axis = network.axis
-    wrong = InputError(
-        argument(name, text=name)
-        + " must be a number of time steps"
-        + (", or a length of time such as '5D' or 'MS'" if axis.dated else "")
-        + f"; got {length!r}"
-    )
-    if isinstance(length, Integral) and not isinstance(length, bool) and int(length) > 0:
-        return axis.steps // int(length)
-    if isinstance(length, str) and length == "all":
-        return np.zeros(len(axis), int)
-    if not isinstance(length, str) or not axis.dated:
-        raise wrong
-    try:
-        groups = xr.DataArray(axis.steps, {"time": axis.covered()}).resample(time=length).groups
-    except (ValueError, TypeError, ZeroDivisionError):
-        raise wrong from None
-    numbers = np.empty(len(axis), int)
-    for number, rows in enumerate(groups.values()):
-        numbers[rows] = number
-    return numbers
+    return Periods.of(network.axis, np.arange(len(network.axis)), length, name).numbers
 
 
 def _marked(network: Network, marks: xr.DataArray) -> np.ndarray:

@@ -95,7 +95,7 @@ class Places:
         """
         network = self.network
         asked = network.times if times is None else times
-        axis = extended(network.axis, asked)
+        axis = extended(network.axis, asked) if self.sources else network.axis
         for name, source in self.sources.items():
             if name in network.series:
                 self.sources[name] = source = source.dated(asked)
@@ -177,12 +177,6 @@ class Places:
         table = self.cells.cut(where).table([*self.needed, *self.cells.masks])
         index = np.reshape(np.meshgrid(*lines, indexing="ij"), (2, -1))
         return self._covered(self.network.targets(table), table, index)
-
-    def in_cells(self, index: np.ndarray) -> Targets:
-        """Give the cells at some rows and columns, (2, cell), whether usable or not."""
-        low, high = index.min(axis=1), index.max(axis=1) + 1
-        window = self._listed(tuple(map(slice, low, high)))
-        return window[np.ravel_multi_index(tuple(index - low[:, None]), tuple(high - low))]
 
     def _covered(self, targets: Targets, given: pd.DataFrame, index: Any) -> Targets:
         """Add the covariates, which are looked up at the places as they were `given`."""

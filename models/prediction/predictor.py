@@ -174,23 +174,35 @@ class Predictor:
             list(in_threads(run, jobs, threads // inner))
         return result
 
+    def _near(self, targets: Targets) -> np.ndarray:
+        return np.unique(np.concatenate([era.near(targets.positions) for _, era in self._eras]))
+
+    def parts(self, targets: Targets) -> list[np.ndarray]:
+        """Cut the draws into parts that `together` can hold at once."""
+        variables, count = len(self.problem.network.variables), draw_count(self.draws)
+        columns, points = len(self._near(targets)) * variables, len(targets) * variables
+        if not self._picks_neighbours:
+            check_conditioning(columns)
+        times = len(self._with_history(self.rows))
+        per_draw = max((columns + min(points, 1000)) ** 2, times * (columns + points))
+        return _pieces(np.arange(count), min(4 * _PIECE // per_draw, -(-count // 4)))
+
+    def together(self, targets: Targets, part: np.ndarray, key: int) -> np.ndarray:
+        """Draw all targets under the `key`-th part of the draws: (draw, time, target, variable)."""
+        draws, rows = some(self.draws, part), self._with_history(self.rows)
+        records = self._records(draws, rows, self._near(targets), key)
+        scores = self._field(draws, rows).joint(records, self.problem.network.points_of(targets))
+        query = self._query(targets, rows, joint=True).reseeded(key)
+        return self._values(scores, draws, query, self.rows)
+
     def joint(self, targets: Targets, shown: bool = False) -> np.ndarray:
         """Draw all targets together: (draw, time, target, variable)."""
         variables, count = len(self.problem.network.variables), draw_count(self.draws)
-        sites = np.unique(np.concatenate([era.near(targets.positions) for _, era in self._eras]))
-        rows, points = self._with_history(self.rows), self.problem.network.points_of(targets)
-        columns = len(sites) * variables
-        if not self._picks_neighbours:
-            check_conditioning(columns)
-        per_draw = max((columns + min(len(points), 1000)) ** 2, len(rows) * (columns + len(points)))
-        parts = _pieces(np.arange(count), min(4 * _PIECE // per_draw, -(-count // 4)))
+        parts = self.parts(targets)
         result = np.empty((count, len(self.rows), len(targets), variables))
 
         def run(key: int) -> None:
-            draws = some(self.draws, parts[key])
-            scores = self._field(draws, rows).joint(self._records(draws, rows, sites, key), points)
-            query = self._query(targets, rows, joint=True).reseeded(key)
-            result[parts[key]] = self._values(scores, draws, query, self.rows)
+            result[parts[key]] = self.together(targets, parts[key], key)
             advance(len(parts[key]))
 
         with one_blas_thread(), gathered_reports(), progress("Predicting", count, shown) as advance:

@@ -5,6 +5,9 @@ from typing import Any, Self
 
 import numpy as np
 
+from ...stations.areas import Areas
+from ...stations.covariates import Source, checked_covariates
+from ...stations.crs import checked_crs
 from ...stations.errors import InputError, listing, warn
 from ...stations.timeline import TimeAxis, label
 from ...stations.times import kind_of
@@ -12,6 +15,7 @@ from ..assembly.problem import Problem
 from ..inputs.limits import check_count, generator
 from ..inputs.network import Network
 from ..inputs.places import Places
+from ..inputs.regions import chosen_areas
 from .layout import Layout
 from .posterior_draws import select_draws
 from .predictor import Predictor
@@ -52,6 +56,29 @@ class Request:
         )
         rows = np.arange(len(problem.network.times)) if rows is None else rows
         return cls(problem, places, rows, draws, generator(seed))
+
+    @classmethod
+    def over(
+        cls,
+        problem: Problem,
+        areas: Any,
+        grid: Any,
+        most: int,
+        *,
+        covariates: Any,
+        crs: object,
+        **rest: Any,
+    ) -> tuple[Self, Areas, list[np.ndarray]]:
+        """Ask for the cells that stand for areas; give also their sizes on the ground, by area."""
+        network, sources = problem.network, dict(checked_covariates(covariates))
+        needed = [name for name in sources if name in problem.covariates]
+        for name in needed:
+            sources[name] = Source.of(name, sources[name]).assuming(checked_crs(crs) or network.crs)
+        grids = [sources[name].cells for name in needed if sources[name].cells]
+        whole = chosen_areas(network, areas, grid, grids, most, crs)
+        kept = whole.thinned(most)
+        ground, cut = [kept.cells.ground(x.index) for x in kept.covers], kept.window()
+        return cls.of(problem, cut.cells, covariates=sources, crs=crs, **rest), cut, ground
 
     @property
     def times(self) -> np.ndarray:

@@ -10,8 +10,10 @@ from ...stations.errors import gathered_reports
 from ..assembly.new_records import replicated, simulated
 from ..assembly.problem import Problem
 from ..inputs.limits import check_count, check_draws, check_maps, generator
+from ..inputs.regions import Regions
 from ..inputs.targets import Targets, site_coords
 from ..work import one_blas_thread
+from .areal import Reduction, areal_draws, checked_periods, labelled_areas
 from .dask_maps import lazy_summaries
 from .maps import Summary
 from .posterior_draws import select_draws, some
@@ -126,6 +128,88 @@ class Predictive:
         else:
             stacked = lazy_summaries(predictor, layout, summary, chunks)
         return layout.dataset(stacked, summary, {"time": request.times})
+
+    def areal(
+        self,
+        idata: Any,
+        areas: Any,
+        *,
+        times: Any = None,
+        period: int | str | None = None,
+        how: str = "mean",
+        threshold: float | None = None,
+        over_time: str = "sum",
+        draws: int = 200,
+        random_seed: Any = None,
+        progressbar: bool = True,
+        covariates: Mapping[str, Any] | None = None,
+        crs: Any = None,
+        grid: Any = None,
+        max_cells: int = 5000,
+    ) -> xr.DataArray:
+        """Draw the mean over catchments or other areas, jointly, given the observations.
+
+        Parameters
+        ----------
+        idata, times, draws, random_seed, progressbar, covariates
+            As for `predict`.
+        areas : GeoDataFrame, vector file, shapely polygons or raster of labels
+            Named by their index, or by a column `area`, `name` or `id`. In a raster each whole
+            number is an area; nodata is none, and so is 0 in a raster without nodata.
+        period : str or int, optional
+            Add up each cell's values over a pandas frequency such as "1D" or "MS", over so many
+            steps, or over "all". `how` is then taken of these totals.
+        how : {"mean", "max", "min", "share"}
+            Over the area's cells. "share" is the part of it that is above `threshold`.
+        threshold : float, optional
+        over_time : {"sum", "mean"}
+            What is taken over a period.
+        crs : optional
+            The CRS of areas and covariates that state none; by default the stations'.
+        grid : grid or raster file, optional
+            The cells that are drawn. By default they are those of the finest covariate, split if
+            an area has fewer than 16, or else some 400 that are laid over the areas.
+        max_cells : int
+            Beyond this many cells, the largest areas are sampled in every k-th row and column.
+
+        Returns
+        -------
+        DataArray (chain, draw, time, area[, variable])
+            For each area `cells` counts the cells drawn, and `coverage` is the share of it that
+            has values. With a period, `steps` counts the times in each.
+
+        Examples
+        --------
+        >>> from shapely import box
+        >>> heat = gc.load_example("belgium_hourly", "temperature")
+        >>> model = gc.Model(heat, gc.Gaussian(gc.PoweredExponential(300, 0.02, 1)))
+        >>> ghent = {"Ghent": box(3.6, 50.95, 3.85, 51.15)}
+        >>> model.areal(None, ghent, times=["2022-09-05 12:00"], draws=20).sizes["area"]
+        1
+        """
+        problem, network = self._problem, self._problem.network
+        reduction, rows = Reduction.of(how, threshold, over_time), chosen_rows(network, times)
+        check_count(max_cells, "max_cells")
+        rising = np.unique(rows)
+        periods = checked_periods(network.axis, rising, period)
+        asked = {"rows": rising, "draws": draws, "seed": random_seed}
+        request, cut, ground = Request.over(
+            problem, areas, grid, max_cells, covariates=covariates, crs=crs, **asked
+        )
+        check_draws(draws * len(periods.labels) * len(network.variables), len(cut), "areal")
+        targets, usable = request.placed().places.block()
+        check_draws(1, len(targets), "areal")
+        regions, (predictor, chains) = Regions.of(cut, ground, usable), request.predictor(idata)
+        reduction.review(cut)
+        values = areal_draws(predictor, targets, regions, periods, reduction, progressbar)
+        found = labelled_areas(
+            network, values.reshape(chains, -1, *values.shape[1:]), regions, periods.labels
+        )
+        found = reduction.described(found)
+        if period is None:
+            return found.isel(time=rising.searchsorted(rows))
+        found.attrs.pop("time_stamp", None)
+        return found.assign_coords(steps=("time", periods.counts))
 
     def simulate(
         self,

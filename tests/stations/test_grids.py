@@ -1,6 +1,8 @@
 import numpy as np
 import pandas as pd
 import pytest
+import rioxarray  # noqa: F401
+import shapely
 import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
 
@@ -81,3 +83,18 @@ def test_a_raster_may_spell_its_axes_out():
 def test_bad_grids(call, message):
     with pytest.raises(InputError, match=message):
         call()
+
+
+def test_a_cell_size_in_km_or_on_multiples_of_the_crs_unit():
+    cells = grid(sites(), cell_size=2)
+    assert_allclose(cells["lat"].diff("lat"), 2 / 111.195, rtol=1e-5)
+    cells = grid(sites(), cell_size=5000, crs=31370)
+    assert_array_equal(np.r_[cells["x"], cells["y"]] % 5000, 2500)
+    assert cells.rio.crs == "EPSG:31370"
+    assert cells["x"][0] < 68_000 and cells["x"][-1] > 235_000  # Bruges and Liège
+
+
+def test_a_mask_sets_the_extent_and_marks_the_cells_it_touches():
+    triangle = shapely.Polygon([(0, 0), (3, 0), (0, 3)])
+    cells = grid(pd.DataFrame({"x": [0, 10], "y": [1, 9]}), cell_size=1, padding=0, mask=triangle)
+    assert_array_equal(cells["mask"], [[1, 1, 1], [1, 1, 0], [1, 0, 0]])
