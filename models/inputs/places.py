@@ -111,7 +111,7 @@ class Places:
     def _review(self, name: str, targets: Targets, times: np.ndarray, lenient: bool) -> None:
         network, series = self.network, targets.series.get(name)
         if name in network.series and name not in self.sources:
-            known = self.at_stations and np.isin(times, network.times).all()
+            known = self.at_stations and extended(network.axis, times) is network.axis
             if known or (lenient and name in self.optional):
                 return
             raise InputError(self._lacking(name, targets))
