@@ -58,6 +58,14 @@ def observations(
     DataArray
         Float64 with dims `(time, site)`, or `(time, site, variable)` for a dict or a Dataset of
         several variables. Times are sorted. Site ids are text, in the order of `values`.
+
+    Examples
+    --------
+    >>> sites = pd.DataFrame({"lon": [4.3, 3.7], "lat": [50.8, 51.1]}, ["Brussels", "Ghent"])
+    >>> days = pd.date_range("2024-05-01", periods=3)
+    >>> values = pd.DataFrame({"Brussels": [0, 4.2, None], "Ghent": [0, 1.3, 0.4]}, days)
+    >>> dict(gc.observations(values, sites).sizes)
+    {'time': 3, 'site': 2}
     """
     by_variable = isinstance(values, Mapping) and not isinstance(values, xr.Dataset)
     arrays = _named_arrays(values) if by_variable else _arrays(values)

@@ -73,7 +73,7 @@ class MA1(Serial):
 
     Examples
     --------
-    >>> heat = gc.load_example("belgium_hourly", "temperature")
+    >>> heat = gc.load_example("belgium_hourly", "temperature").dropna("site", thresh=300)
     >>> model = gc.Model(heat, gc.Gaussian(gc.Spherical(900, 0.1)), serial=gc.MA1())
     >>> [x.name for x in model.free_RVs]
     ['beta']
@@ -97,7 +97,7 @@ class AR1(Serial):
 
     Examples
     --------
-    >>> heat = gc.load_example("belgium_hourly", "temperature")
+    >>> heat = gc.load_example("belgium_hourly", "temperature").dropna("site", thresh=300)
     >>> model = gc.Model(heat, gc.Gaussian(gc.Spherical(900, 0.1)), serial=gc.AR1(0.9))
     >>> series = model.simulate(None, 2000, random_seed=1).isel(site=0).to_series()
     >>> print(round(series.autocorr(), 1))

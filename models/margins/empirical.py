@@ -148,6 +148,12 @@ class Ranks(Margin):
     climate : bool
         Whether a target may be lastingly higher or lower than the stations that it borrows from,
         as the stations are among themselves. Without this, intervals of totals are too narrow.
+
+    Examples
+    --------
+    >>> heat = gc.load_example("belgium_hourly", "temperature")
+    >>> heat = heat.dropna("site", thresh=300)  # stations with most of the hours
+    >>> model = gc.Model(heat, gc.Gaussian(), gc.margins.Ranks(), serial=gc.AR1())
     """
 
     pooled: bool | None = None

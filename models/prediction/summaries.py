@@ -78,6 +78,13 @@ class Summaries:
         Returns
         -------
         DataArray (draw, distance)
+
+        Examples
+        --------
+        >>> rain = gc.load_example("belgium_hourly", drop_faulty=True)
+        >>> model = gc.Model(rain, gc.Gaussian(gc.Matern(200, 0.1, 0.5)), gc.margins.Rain())
+        >>> model.dependence(None, "kendall_tau", [10, 100]).mean("draw").values.round(2)
+        array([0.65, 0.37])
         """
         copula, distance = self._drawn_copula(idata, draws), numbers(distance, "distance")
         lags = lags_along(copula, distance, bearing, self._variable_pair(variables))
@@ -97,6 +104,13 @@ class Summaries:
 
         It is 0 if tau starts lower, and inf if it never falls so far. The other arguments are
         those of `dependence`.
+
+        Examples
+        --------
+        >>> rain = gc.load_example("belgium_hourly", drop_faulty=True)
+        >>> model = gc.Model(rain, gc.Gaussian(gc.Matern(200, 0.1, 0.5)), gc.margins.Rain())
+        >>> round(float(model.effective_range(None).mean()))  # km
+        214
         """
         copula = self._drawn_copula(idata, draws)
         values = effective_range(copula, tau, bearing, self._variable_pair(variables), draws)
@@ -159,6 +173,17 @@ class Summaries:
         -------
         Dataset
             As from `krige`, with `period` in place of `time`. The spread is the posterior's.
+
+        Examples
+        --------
+        >>> sites = pd.DataFrame({"x": [0, 10, 30], "y": [0, 20, 5]})
+        >>> maxima = np.random.default_rng(1).gumbel(30, 10, (40, 3))
+        >>> values = pd.DataFrame(maxima, range(1980, 2020))
+        >>> margin = gc.margins.GEV(loc=30, scale=10, shape=0)
+        >>> model = gc.Model(gc.observations(values, sites), gc.BrownResnick(50, 1), margin)
+        >>> model.return_levels(None, sites[:1], periods=[10, 100])["mean"].values.round(1)
+        array([[52.5],
+               [76. ]])
         """
         problem, years = self._problem, numbers(periods, "periods")
         levels = ReturnLevels.of(problem, years, per_year, time)
@@ -197,6 +222,15 @@ class Summaries:
         Returns
         -------
         DataArray (draw, site), or for a grid (draw, lat, lon) or (draw, y, x)
+
+        Examples
+        --------
+        >>> rain = gc.load_example("belgium_hourly", drop_faulty=True)
+        >>> model = gc.Model(rain, gc.Gaussian(gc.Matern(200, 0.1, 0.5)), gc.margins.Rain())
+        >>> towns = pd.DataFrame({"lon": [3.72, 4.40], "lat": [51.05, 51.22]})
+        >>> chance = model.conditional_exceedance(None, towns[:1], towns[1:], level=0.99)
+        >>> round(float(chance.mean()), 2)
+        0.26
         """
         problem, places = self._problem, Places(self._problem.network, sites)
         check_level(level)
@@ -241,6 +275,15 @@ class Summaries:
         Returns
         -------
         DataArray (draw[, variable])
+
+        Examples
+        --------
+        >>> rain = gc.load_example("belgium_hourly", drop_faulty=True)
+        >>> model = gc.Model(rain, gc.Gaussian(gc.Matern(200, 0.1, 0.5)), gc.margins.Rain())
+        >>> towns = pd.DataFrame({"lon": [3.72, 4.40], "lat": [51.05, 51.22]})
+        >>> chance = model.joint_exceedance(None, towns, threshold=0, random_seed=1)
+        >>> round(float(chance.mean()), 1)  # that both towns are wet in an hour
+        0.1
         """
         problem, rng = self._problem, generator(random_seed)
         if (level is None) == (threshold is None):

@@ -71,6 +71,15 @@ class Predictive:
         Returns
         -------
         DataArray (chain, draw, time, site[, variable])
+
+        Examples
+        --------
+        >>> rain = gc.load_example("belgium_hourly", drop_faulty=True)
+        >>> model = gc.Model(rain, gc.Gaussian(gc.Matern(200, 0.1, 0.5)), gc.margins.Rain())
+        >>> towns = pd.DataFrame({"lon": [3.72, 4.40], "lat": [51.05, 51.22]})
+        >>> draws = model.predict(None, towns, times=["2022-09-05 20:00"], draws=100)
+        >>> dict(draws.sizes)
+        {'chain': 1, 'draw': 100, 'time': 1, 'site': 2}
         """
         request = self._request(sites, times, draws, random_seed, covariates, crs)
         check_draws(request.values_per_place(draws), len(request.places), "predict")
@@ -113,6 +122,14 @@ class Predictive:
         Dataset
             `mean`, `sd`, `quantiles` and `exceedance`, on (time, site), or for a grid on
             (time, lat, lon) or (time, y, x); `variable` comes last.
+
+        Examples
+        --------
+        >>> rain = gc.load_example("belgium_hourly", drop_faulty=True)
+        >>> model = gc.Model(rain, gc.Gaussian(gc.Matern(200, 0.1, 0.5)), gc.margins.Rain())
+        >>> maps = model.krige(None, gc.grid(rain, 20), times=["2022-09-05 20:00"], thresholds=[0])
+        >>> maps["exceedance"].sel(threshold=0).dims  # the chance of rain
+        ('time', 'lat', 'lon')
         """
         summary = Summary.of(quantiles, thresholds)
         check_count(draws, "draws", 2)
@@ -237,6 +254,14 @@ class Predictive:
         Returns
         -------
         DataArray (time, site[, variable])
+
+        Examples
+        --------
+        >>> rain = gc.load_example("belgium_hourly", drop_faulty=True)
+        >>> model = gc.Model(rain, gc.Gaussian(gc.Matern(200, 0.1, 0.5)), gc.margins.Rain())
+        >>> weather = model.simulate(None, 5000, random_seed=1)
+        >>> print(f"{float((weather == 0).mean()):.1f} of the hours are dry")
+        0.9 of the hours are dry
         """
         problem, network = self._problem, self._problem.network
         check_count(n, "n")
@@ -268,6 +293,13 @@ class Predictive:
         Returns
         -------
         DataArray (draw, time, site[, variable])
+
+        Examples
+        --------
+        >>> rain = gc.load_example("belgium_hourly", drop_faulty=True)
+        >>> model = gc.Model(rain, gc.Gaussian(gc.Matern(200, 0.1, 0.5)), gc.margins.Rain())
+        >>> model.replicate(None, draws=5).shape
+        (5, 359, 20)
         """
         network, rng = self._problem.network, generator(random_seed)
         check_count(draws, "draws")

@@ -123,6 +123,15 @@ def read_observations(
     -------
     DataArray
         As from `observations`.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> _ = Path("rain.csv").write_text("date;a;b\\n2024-05-01;0;0,4\\n2024-05-02;4,2;-9\\n")
+    >>> _ = Path("sites.csv").write_text("id,lon,lat\\na,4.3,50.8\\nb,3.7,51.1\\n")
+    >>> gc.read_observations("rain.csv", sites="sites.csv", missing=-9).values
+    array([[0. , 0.4],
+           [4.2, nan]])
     """
     options = Options(
         value=as_texts(value),
@@ -194,6 +203,13 @@ def read_sites(
     -------
     DataFrame
         Indexed by text ids, which count from 0 if the file has none. Other columns are covariates.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> _ = Path("sites.csv").write_text("id,Longitude,Latitude\\n007,4.3,50.8\\n012,3.7,51.1\\n")
+    >>> gc.read_sites("sites.csv")["lon"].to_dict()
+    {'007': 4.3, '012': 3.7}
     """
     options = Options(
         site=site,

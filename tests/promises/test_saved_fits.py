@@ -42,7 +42,9 @@ def test_the_fits_hold_every_part_of_the_release():
 def test_records_posterior_and_priors_come_back(name):
     (model, idata), then = opened(name), recorded(name)
     assert float(model.data.sum()) == pytest.approx(then["data_sum"], rel=1e-12)
-    assert fits.posterior_sums(idata) == pytest.approx(then["posterior_sums"], rel=1e-12)
+    sums = fits.posterior_sums(idata)
+    sums.pop("/sample_stats/divergence_message", None)  # The release saved empty text as NaN.
+    assert sums == pytest.approx(then["posterior_sums"], rel=1e-12)
     priors = [" ".join(line.split()) for line in then["printout"].splitlines() if "~" in line]
     assert priors
     assert [line for line in priors if line not in " ".join(repr(model).split())] == []
