@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from ..stations.checks import findings
-from ..stations.errors import InputError, listing, warn
+from ..stations.errors import InputError, argument, listing, warn
 from ..stations.neighbours import Neighbourhood
 from ..stations.pairs import spacings
 from .assembly.problem import Problem
@@ -76,11 +76,13 @@ def _serial(problem: Problem, means: np.ma.MaskedArray) -> list[str]:
     )
     if problem.calibrated or abs(rho) < 0.3:
         return []
-    remedy = "use Autoregressive margins" if problem.latents else "pass calibrate=True"
+    remedy = (
+        "use Autoregressive margins" if problem.latents else "pass " + argument("calibrate", True)
+    )
     return [
         f"the records are serially dependent (lag-one correlation {rho:.2f}), but a "
         f"{problem.likelihood.name} likelihood takes them as independent, so the posterior will "
-        f"be too narrow; {remedy}"
+        "be too narrow; " + remedy
     ]
 
 

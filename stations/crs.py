@@ -56,7 +56,7 @@ def _wkt(crs: str) -> str:
         found = None
     if found is None or not (found.is_geographic or found.is_projected):
         raise InputError(
-            f"crs must be a geographic or projected CRS, such as 'EPSG:25832' or a PROJ string; "
+            "crs must be a geographic or projected CRS, such as 'EPSG:25832' or a PROJ string; "
             f"got {crs[:200]!r}"
         )
     return found.to_wkt()
@@ -77,7 +77,7 @@ def _from_attributes(attrs: Mapping) -> str | None:
     except (ProjError, KeyError, ValueError) as error:
         raise InputError(
             f"the grid mapping {attrs['grid_mapping_name']!r} is incomplete ({error}); "
-            "state the CRS with crs="
+            "state the CRS with " + argument("crs")
         ) from None
 
 

@@ -68,6 +68,15 @@ def argument(name: str, value: Any = None, text: str | None = None) -> Message:
     return Message(Mention(name, value, written if text is None else text))
 
 
+def subject(name: str) -> Message:
+    """Speak of an argument by its bare name.
+
+    >>> subject("draws") + " must be a whole number"
+    'draws must be a whole number'
+    """
+    return argument(name, text=name)
+
+
 def naming(template: str, /, **values: Any) -> Message:
     """Speak of each argument in braces. The template must hold none of the user's text.
 

@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from .crs import stated_crs
-from .errors import InputError, listing
+from .errors import InputError, argument, listing
 
 EARTH_RADIUS_KM = 6371.0
 
@@ -32,12 +32,15 @@ def site_columns(table: pd.DataFrame, names: Sequence[str]) -> dict[str, np.ndar
     for name in (name for name in names if name != "time"):
         if name not in table or table[name].dtype.kind not in "biuf":
             raise InputError(
-                f"on={name!r} needs a column of numbers with that name for the sites, which "
+                argument("on", name)
+                + " needs a column of numbers with that name for the sites, which "
                 f"have {listing(table.columns, 9)}"
             )
         columns[name] = table[name].to_numpy(float)
         if (gaps := ~np.isfinite(columns[name])).any():
-            raise InputError(f"on={name!r}: it is missing at sites {listing(table.index[gaps])}")
+            raise InputError(
+                argument("on", name) + f": it is missing at sites {listing(table.index[gaps])}"
+            )
     return columns
 
 

@@ -7,7 +7,7 @@ from numbers import Integral, Real
 import numpy as np
 from scipy.spatial.distance import cdist, pdist
 
-from .errors import InputError
+from .errors import InputError, argument, subject
 from .neighbours import Neighbourhood
 
 MOST_PAIRS = 50_000_000
@@ -25,8 +25,9 @@ class PairRule(ABC):
         """Refuse, before they are listed, more pairs than memory holds."""
         if count > MOST_PAIRS:
             raise InputError(
-                f"pairs={self} gives {count:,} pairs of sites, over the limit of {MOST_PAIRS:,}; "
-                "leave pairs out, or use Nearest(8)"
+                argument("pairs", text=f"pairs={self}")
+                + f" gives {count:,} pairs of sites, over the limit of {MOST_PAIRS:,}; "
+                "leave pairs out, or use " + argument("pairs", 8, text="Nearest(8)")
             )
 
     def select(self, positions: np.ndarray) -> np.ndarray:
@@ -37,7 +38,7 @@ class PairRule(ABC):
         pairs = np.unique(pairs[pairs[:, 0] < pairs[:, 1]], axis=0)
         if len(pairs) == 0:
             raise InputError(
-                f"pairs={self} leaves no pair of sites: "
+                argument("pairs", text=f"pairs={self}") + f" leaves no pair of sites: "
                 f"the closest two are {spacings(positions).min():.4g} apart"
             )
         return pairs
@@ -158,4 +159,6 @@ def pair_rule(pairs: "str | PairRule") -> PairRule:
         return pairs
     if isinstance(pairs, str) and pairs in ("all", "auto"):
         return AllPairs() if pairs == "all" else NearAndFar()
-    raise InputError(f"pairs must be 'auto', 'all', Nearest(k) or Within(...), got {pairs!r}")
+    raise InputError(
+        subject("pairs") + f" must be 'auto', 'all', Nearest(k) or Within(...), got {pairs!r}"
+    )

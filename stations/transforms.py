@@ -8,7 +8,7 @@ import xarray as xr
 
 from . import calendars
 from .calendars import label
-from .errors import InputError, listing, warn
+from .errors import InputError, argument, listing, subject, warn
 from .observations import checked_observations
 from .timeline import TimeAxis
 
@@ -51,7 +51,9 @@ def difference(data: xr.DataArray, lag: int = 1) -> xr.DataArray:
     position = axis.steps
     earlier = pd.Index(position).get_indexer(position - lag)
     if (earlier < 0).all():
-        raise InputError(f"no two of the {len(position)} times are lag={lag} steps apart")
+        raise InputError(
+            f"no two of the {len(position)} times are " + argument("lag", lag) + " steps apart"
+        )
     change = data.values - data.values[earlier]
     change[earlier < 0] = np.nan
     return data.copy(data=change).isel(time=position >= lag).rename(f"{data.name}_difference")
@@ -108,7 +110,7 @@ def block_maxima(
     into_block = (months - first) % period
     inside = into_block < length
     if not inside.any():
-        raise InputError(f"none of the times falls in block={block!r}")
+        raise InputError("none of the times falls in " + argument("block", block))
     starts, rows = np.unique((months - into_block)[inside], return_index=True)
     values = data.values[inside]
     shares = _shares(axis, months - into_block, length)[inside]
@@ -116,7 +118,9 @@ def block_maxima(
     maxima = np.where(coverage >= min_coverage, np.fmax.reduceat(values, rows), np.nan)
     if np.isnan(maxima).all():
         raise InputError(
-            f"no {block!r} block has min_coverage={min_coverage:g} of its records at any site; "
+            f"no {block!r} block has "
+            + argument("min_coverage", min_coverage)
+            + " of its records at any site; "
             f"the best has {coverage.max():.2f}"
         )
     labels = (starts + length - 1) // 12 + 1970
@@ -135,7 +139,7 @@ def block_maxima(
 
 def _announce_losses(data: xr.DataArray, maxima: xr.DataArray, min_coverage: float) -> None:
     """Name the blocks and the sites that have records and yet no maximum."""
-    reason = f"for want of min_coverage={min_coverage:g} of their records"
+    reason = "for want of " + argument("min_coverage", min_coverage) + " of their records"
     kept = maxima.notnull().values.reshape(len(maxima), -1).any(axis=1)
     if len(lost := maxima["time"].values[1:-1][~kept[1:-1]]):
         warn(f"the blocks {listing(map(label, lost))} are left out, {reason}")
@@ -147,7 +151,9 @@ def _announce_losses(data: xr.DataArray, maxima: xr.DataArray, min_coverage: flo
 def _block_months(block: str, start_month: int) -> tuple[int, int, int]:
     """Give a block's first month (January is 0), its length, and the months until the next."""
     if start_month not in range(1, 13) or (start_month != 1 and block != "year"):
-        raise InputError(f"start_month is 1 to 12, for block='year' only; got {start_month!r}")
+        raise InputError(
+            subject("start_month") + f" is 1 to 12, for block='year' only; got {start_month!r}"
+        )
     named = {"year": (int(start_month) - 1, 12, 12), "season": (11, 3, 3), "month": (0, 1, 1)}
     if block in named:
         return named[block]

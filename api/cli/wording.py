@@ -1,29 +1,43 @@
-"""The library's advice, put in the command line's words."""
+"""The arguments that the library's messages speak of, as the flags that stand for them."""
 
-import re
+from collections.abc import Container
+from functools import partial
 
-# Messages about reading are handled by `commands_check`, from its table of options.
-_PHRASES = {
-    r"choose times=\[\.\.\.\], or pass chunks=.*": "choose fewer times with --time, or fewer cells",
-    r"grid\.assign\(.*": "give a table or a netCDF grid that has it, as --targets",
-    r"pairs must be .*?, got": "--pairs must be auto, all or a number, got",
-    r"(pairs=)?Nearest\((k=)?(\d+)\)": r"--pairs \3",
-    r"Rain\(wet=\w+\(\)\)": "--margin rain-gamma",
-    r"(margins\.)?Ranks\(pooled=True\)": "--margin pooled-ranks",
-    r"(?<=use |try |uch )(as )?(margins\.)?(Rain|Ranks|GEV)\(\)": lambda found: (
-        f"{found[1] or ''}--margin {found[3].lower()}"
-    ),
-    r"censor=(?!\d)|^censor\b": "--censor",
-    r"calibrate=True": "--calibrate",
-    r"use fit\(\) with its default, NUTS": "use --method nuts",
-    r"missing=\[([^]]*)\]": lambda found: " ".join(f"--missing={x}" for x in found[1].split(", ")),
-    r"\b(missing|trace|ignore)=(?=\s|$)": r"--\1",
-}
+from ..stations.errors import Mention, Message
+
+_OTHER_NAMES = {"times": "time", "random_seed": "seed", "sites": "targets", "covariates": "covariate"}
+"""A command's name for an argument, where it has no flag of the argument's own name."""
 
 
-def in_flags(message: object) -> str:
-    """Rewrite the Python in a message as the flags that do the same."""
-    text = str(message)
-    for phrase, flags in _PHRASES.items():
-        text = re.sub(phrase, flags, text)  # type: ignore[call-overload]
-    return text
+def flag(name: str) -> str:
+    """Write an option's name as it is typed."""
+    return f"-{name}" if name == "n" else "--" + name.replace("_", "-")
+
+
+def _with_value(name: str, value: object) -> str:
+    if value is None or value is True:
+        return flag(name)
+    if value is False:
+        return flag(f"no_{name}")
+    if isinstance(value, list):
+        return " ".join(_with_value(name, each) for each in value)
+    is_word = isinstance(value, str) and value.replace("-", "_").isidentifier() and value[0] != "-"
+    return f"{flag(name)} {value}" if is_word else f"{flag(name)}={value!r}"
+
+
+def _spelled(options: Container[str], prefix: str, mention: Mention) -> str:
+    names = prefix + mention.name, mention.name, _OTHER_NAMES.get(mention.name, "")
+    name = next((name for name in names if name in options), None)
+    return mention.text if name is None else _with_value(name, mention.value)
+
+
+def in_flags(message: object, options: Container[str], prefix: str = "") -> str:
+    """Give the text of a message, an error or a warning, with flags for the arguments in it.
+
+    `options` are those of the command that is running; other arguments stay as in Python. An
+    option whose name begins with `prefix` is preferred.
+    """
+    text = getattr(message, "message", message)
+    if not isinstance(text, Message):
+        return str(message)
+    return text.spelled(partial(_spelled, options, prefix))

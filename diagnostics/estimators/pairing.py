@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from ...stations.errors import InputError, listing, warn
+from ...stations.errors import InputError, argument, listing, warn
 from ...stations.geometry import Frame, site_table
 from ...stations.observations import checked_observations
 from ...stations.timeline import TimeAxis
@@ -65,7 +65,9 @@ class Pairing:
         distance = np.linalg.norm(self._offsets(members), axis=1)
         if distance.min() > limit:
             raise InputError(
-                f"no pair lies within max_distance={limit:g}; the closest is {distance.min():g}"
+                "no pair lies within "
+                + argument("max_distance", limit, text=f"max_distance={limit:g}")
+                + f"; the closest is {distance.min():g}"
             )
         return members[:, distance <= limit]
 

@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 
 from ... import diagnostics
 from ...models.margins import Reflected
-from ...stations.errors import GeocopulaWarning, InputError, warn
+from ...stations.errors import GeocopulaWarning, InputError, argument, warn
 from ...stations.observations import checked_observations
 from ..estimators import arguments
 from ..estimators.binning import KEYS, bin_by_distance, sectors
@@ -89,7 +89,7 @@ def _own_curve(
     if name is None or {"lag", "direction", "variable_a"} & set(curve):
         raise InputError(
             f"the copula has no curve of its own for this {measure}, nor for any measure by lag, "
-            "direction or several variables; use band='predictive'"
+            "direction or several variables; use " + argument("band", "predictive")
         )
     own = partial(model.dependence, idata, name, draws=draws)
     if against == "level":
@@ -102,11 +102,16 @@ def _own_curve(
 
 def _check_like_copula(data: xr.DataArray, measure: str, model: Any) -> None:
     if isinstance(model.margin, Reflected) and measure not in ("kendall_tau", "spearman_rho"):
-        raise InputError("a Reflected margin swaps the copula's tails; use band='predictive'")
+        raise InputError(
+            "a Reflected margin swaps the copula's tails; use " + argument("band", "predictive")
+        )
     if measure in ("kendall_tau", "spearman_rho", "gev_extremal_coefficient"):
         measured = Pairing(data).measure(lambda ranks: ranks.count)
         if measured.dry_level.any():
-            warn(f"zeros keep {measure} off the copula's own curve; use band='predictive'")
+            warn(
+                f"zeros keep {measure} off the copula's own curve; use "
+                + argument("band", "predictive")
+            )
 
 
 def _draw_band(ax: Axes, x: ArrayLike, quantiles: np.ndarray, colour: Any, label: str) -> None:

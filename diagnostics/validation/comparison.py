@@ -11,7 +11,7 @@ import xarray as xr
 from ...models.assembly.problem import Problem
 from ...models.model import Model, posterior_of
 from ...models.prediction.posterior_draws import select_draws
-from ...stations.errors import InputError
+from ...stations.errors import InputError, argument
 from .cross_validation import cross_validate
 from .scores import score_summary
 
@@ -162,7 +162,8 @@ def compare(fits: Fits, method: str = "auto", **validation: Any) -> pd.DataFrame
         or (validation and f"{list(validation)} are for 'cv'")
     ):
         raise InputError(
-            f"these models cannot be compared by {method!r}: {obstacle}; use method='cv'"
+            f"these models cannot be compared by {method!r}: {obstacle}; use "
+            + argument("method", "cv")
         )
     table = (
         _by_validation(fits, validation)

@@ -16,7 +16,7 @@ from ...models.prediction.holdout import fold_predictor
 from ...models.prediction.maps import Summary
 from ...models.prediction.predictor import Predictor
 from ...models.work import one_blas_thread, progress
-from ...stations.errors import InputError, gathered_reports, naming
+from ...stations.errors import InputError, argument, gathered_reports, naming, subject
 from .folds import NEVER, gap_folds, station_folds, stretch_numbers
 from .scores import Scorer, scored
 
@@ -168,12 +168,12 @@ def cross_validate(
     """
     require(model, Model, "the first argument of cross_validate", "a Model")
     if not 0 < level < 1:
-        raise InputError(f"level must lie between 0 and 1, got {level}")
+        raise InputError(subject("level") + f" must lie between 0 and 1, got {level}")
     check_count(draws, "draws", 2)
     whole, rng = posterior_of(model), generator(random_seed)
     network = whole.problem.network
     if refit and whole.problem.latents:
-        raise InputError("refit=True cannot sample a FactorCopula's latent factors")
+        raise InputError(argument("refit", True) + " cannot sample a FactorCopula's latent factors")
     if gaps is None:  # A held-out station is predicted as a new site.
         labels = station_folds(network, folds, blocks)
         targets = replace(network.stations, stations=None)

@@ -10,7 +10,7 @@ import numpy as np
 
 from ...likelihoods.branches import MOST_SITES
 from ...likelihoods.kernel_op import Tensor
-from ...stations.errors import InputError, listing
+from ...stations.errors import InputError, argument, listing, subject
 from ...stations.pairs import NearAndFar, PairRule, pair_rule
 from ..copulas import Copula
 from ..correlations.serial import Serial
@@ -45,22 +45,27 @@ class Specification(Described):
         pair_rule(self.pairs)
         if self.censor is not None and not (isinstance(self.censor, Real) and 0 < self.censor < 1):
             raise InputError(
-                f"censor must be a level between 0 and 1, such as 0.9; got {self.censor!r}"
+                subject("censor")
+                + f" must be a level between 0 and 1, such as 0.9; got {self.censor!r}"
             )
         if self.likelihood not in ("auto", "full", "pairwise", "vecchia"):
             raise InputError(
-                "likelihood must be 'auto', 'full', 'pairwise' or 'vecchia', "
+                subject("likelihood") + " must be 'auto', 'full', 'pairwise' or 'vecchia', "
                 f"got {self.likelihood!r}"
             )
         if self.calibrate not in ("auto", True, False):
-            raise InputError(f"calibrate must be 'auto', True or False, got {self.calibrate!r}")
+            raise InputError(
+                subject("calibrate") + f" must be 'auto', True or False, got {self.calibrate!r}"
+            )
         if self.serial is not None and self.copula.follows_time():
             raise InputError(
-                f"serial={self.serial!r} and on='time' both describe the memory; keep one of them"
+                argument("serial", text=f"serial={self.serial!r}")
+                + " and on='time' both describe the memory; keep one of them"
             )
         if self.serial is not None and not self.copula.has_memory:
             raise InputError(
-                f"serial={self.serial!r} needs Gaussian, ChiSquare, VTransform or MaxNormal, not "
+                argument("serial", text=f"serial={self.serial!r}")
+                + " needs Gaussian, ChiSquare, VTransform or MaxNormal, not "
                 f"{type(self.copula).__name__}; without it, calibration still allows for "
                 "serial dependence"
             )

@@ -13,7 +13,7 @@ from ...fields.memory import Memory
 from ...likelihoods.bivariate import Bivariate
 from ...likelihoods.elliptical import QuadraticForms
 from ...likelihoods.kernel_op import Tensor
-from ...stations.errors import InputError, listing, warn
+from ...stations.errors import InputError, argument, listing, warn
 from ...stations.geometry import Frame, Lags, Points, site_columns
 from ...stations.observations import checked_observations
 from ...stations.pairs import PairRule, pair_rule
@@ -157,7 +157,9 @@ class Copula(Component):
         1
         """
         if self.follows_time():
-            raise InputError("logp takes replicates as independent, which rules out on='time'")
+            raise InputError(
+                "logp takes replicates as independent, which rules out " + argument("on", "time")
+            )
         table, shape = target_table(sites), getattr(getattr(u, "type", u), "shape", None)
         shape = np.shape(u) if shape is None else shape
         variables = (shape[2] or self.variable_count()) if len(shape) == 3 else 1
@@ -262,7 +264,8 @@ class Correlated(Copula):
             )
         if self.follows_time() and not self.spans_time:
             raise InputError(
-                "on='time' serves Gaussian, StudentT, ChiSquare, VTransform and MaxNormal, not "
+                argument("on", "time")
+                + " serves Gaussian, StudentT, ChiSquare, VTransform and MaxNormal, not "
                 f"{type(self).__name__}"
             )
         if self.correlation and not self.correlation.in_space():

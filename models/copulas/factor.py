@@ -15,7 +15,7 @@ from ...likelihoods import factor
 from ...likelihoods.bivariate import Bivariate
 from ...likelihoods.bivariate.base import NON_NEGATIVE, REAL
 from ...likelihoods.kernel_op import Tensor
-from ...stations.errors import InputError
+from ...stations.errors import InputError, argument
 from ...stations.geometry import Lags
 from ..correlations.coregionalization import VARIABLE_DIM
 from ..parameters import Context, Parameter, length_of, register, require
@@ -79,7 +79,9 @@ class FactorCopula(Correlated):
             self.factors, factor.Law, "factors", "Exponential(), Pareto(shape) or Weibull(shape)"
         )
         if _may_be_positive(self.noise, 1).any() and not isinstance(self.factors, factor.Pareto):
-            raise InputError("noise of FactorCopula needs factors=Pareto(shape)")
+            raise InputError(
+                "noise of FactorCopula needs " + argument("factors", text="factors=Pareto(shape)")
+            )
 
     def variable_count(self) -> int:
         lengths = (n for name in self.domains for n in length_of(getattr(self, name)))
@@ -145,7 +147,9 @@ class FactorCopula(Correlated):
     def pair_copula(self, lags: Lags) -> Bivariate:
         if self.factors.heavy_tailed:
             raise InputError(
-                f"pairs have no exact density with factors={self.factors}; use dependence()"
+                "pairs have no exact density with "
+                + argument("factors", self.factors)
+                + "; use dependence()"
             )
         return factor.FactorPair(self.rho(lags), self._loadings(), _variables_of(lags))
 

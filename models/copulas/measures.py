@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from ...likelihoods import bivariate
-from ...stations.errors import InputError, listing
+from ...stations.errors import InputError, listing, subject
 from ...stations.geometry import Lags
 from ..correlations.isotropic import Anisotropy
 from ..parameters import Component
@@ -73,7 +73,8 @@ def check_level(level: float) -> None:
     """Refuse a level at which double precision cannot hold a joint tail."""
     if not (isinstance(level, Real) and 1e-7 <= level <= 1 - 1e-7):
         raise InputError(
-            f"level must lie between 0 and 1, at least 1e-7 from either; got {level!r}"
+            subject("level")
+            + f" must lie between 0 and 1, at least 1e-7 from either; got {level!r}"
         )
 
 

@@ -11,7 +11,7 @@ from ...likelihoods import distance
 from ...likelihoods.bivariate.base import POSITIVE, REAL, Domain
 from ...likelihoods.simd.expression import Expr
 from ...likelihoods.simd.ops import apply
-from ...stations.errors import InputError
+from ...stations.errors import InputError, argument
 from ...stations.geometry import Lags
 from ..parameters import (
     Component,
@@ -128,7 +128,9 @@ class Isotropic(Correlation):
         check_anisotropy(self.anisotropy)
         require(self.on, str | None, "on", 'the name of a column of the sites, or "time"')
         if self.on and self.anisotropy:
-            raise InputError(f"anisotropy is for distance, and cannot go with on={self.on!r}")
+            raise InputError(
+                "anisotropy is for distance, and cannot go with " + argument("on", self.on)
+            )
 
     def follows(self) -> list[str]:
         return [self.on] if self.on else []

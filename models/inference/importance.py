@@ -10,7 +10,7 @@ from scipy.spatial.distance import cdist
 from scipy.special import expit, log_expit, logit, logsumexp, softmax
 from scipy.stats import multivariate_t
 
-from ...stations.errors import InputError, warn
+from ...stations.errors import InputError, argument, warn
 from ..work import in_threads, progress
 from .calibration import Calibration, adjusted
 from .loglik import Loglik, Surface
@@ -166,7 +166,7 @@ def importance_sample(
     if not reliable:
         warn(
             f"importance sampling is unreliable here (k-hat {k_hat:.2f}, {reached} effective "
-            "draws); use fit() with its default, NUTS"
+            "draws); use " + argument("method", "nuts", text="fit() with its default, NUTS")
         )
     chosen = _resampled(weights, draws, rng)
     attrs = {"pareto_k": k_hat, "effective_draws": reached}

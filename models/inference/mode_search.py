@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.optimize import minimize
 
-from ...stations.errors import InputError, listing, warn
+from ...stations.errors import InputError, argument, listing, warn
 from ..parameters.space import Space
 from .loglik import Surface
 
@@ -71,7 +71,9 @@ def search(surface: Surface, space: Space, starts: int) -> np.ndarray:
     if not np.isfinite(heights).any():
         raise InputError(
             "the records are impossible under this model at every starting point: look for sites "
-            "at one place with nugget=0, or for records outside a margin's support"
+            "at one place with "
+            + argument("nugget", 0)
+            + ", or for records outside a margin's support"
         )
     best = [k for k in np.argsort(-heights)[:starts] if np.isfinite(heights[k])]
     peaks = [climb(surface, candidates[k]) for k in best]

@@ -13,7 +13,7 @@ from pymc.progress_bar import NutpieProgressBarManager
 from pymc.util import get_random_generator
 
 from ...likelihoods.straight_line import straight_line
-from ...stations.errors import InputError
+from ...stations.errors import InputError, argument
 from ..inputs.limits import check_count, generator
 from ..parameters.space import joined
 from ..work import cores
@@ -51,7 +51,7 @@ def _check_back_end(options: dict[str, Any]) -> None:
     wrong += ["mode"] * (asked.get("mode") in ("JAX", "PYTORCH", "MLX"))
     if wrong:
         raise InputError(
-            f"{wrong[0]}={asked[wrong[0]]!r} cannot run geocopula's Numba kernels; "
+            argument(wrong[0], asked[wrong[0]]) + " cannot run geocopula's Numba kernels; "
             "leave it out, or use nuts_sampler='nutpie' or 'pymc' with backend='numba'"
         )
 

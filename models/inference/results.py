@@ -6,7 +6,7 @@ import arviz as az
 import numpy as np
 import xarray as xr
 
-from ...stations.errors import InputError
+from ...stations.errors import InputError, subject
 from ..assembly.fingerprint import stamps
 from ..inputs.limits import MOST_DRAWS, MOST_VALUES
 from ..work import progress
@@ -23,7 +23,8 @@ def check_size(posterior: Posterior, draws: int) -> None:
     each += len(problem.network.times) * problem.likelihood.pointwise
     if draws > (most := min(MOST_DRAWS, MOST_VALUES // each)):
         raise InputError(
-            f"draws must be at most {most:,} for this model, over all chains; got {draws:,}"
+            subject("draws")
+            + f" must be at most {most:,} for this model, over all chains; got {draws:,}"
         )
 
 

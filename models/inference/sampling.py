@@ -5,7 +5,7 @@ from typing import Any
 import pymc as pm
 import xarray as xr
 
-from ...stations.errors import InputError, listing
+from ...stations.errors import InputError, argument, listing
 from ..inputs.limits import check_count, generator
 from ..parameters.priors import INTERPRETED
 from ..work import one_blas_thread
@@ -52,14 +52,18 @@ def _importance(
     problem, space = posterior.problem, posterior.space
     if others:
         raise InputError(
-            f"method='importance' takes draws, ess, random_seed and progressbar, not {list(others)}"
+            argument("method", "importance")
+            + f" takes draws, ess, random_seed and progressbar, not {list(others)}"
         )
     if problem.latents:
-        raise InputError("method='importance' cannot sample a FactorCopula's latent factors")
+        raise InputError(
+            argument("method", "importance") + " cannot sample a FactorCopula's latent factors"
+        )
     if new := added(space, model.free_RVs):
         raise InputError(
-            f"method='importance' cannot sample the variables that you added ({listing(new)}); "
-            "use fit() with its default, NUTS"
+            argument("method", "importance")
+            + f" cannot sample the variables that you added ({listing(new)}); "
+            "use " + argument("method", "nuts", text="fit() with its default, NUTS")
         )
     for name, count in {"draws": draws, "ess": ess}.items():
         check_count(count, name)

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ...stations.errors import InputError
+from ...stations.errors import InputError, argument, subject
 
 MOST_TERMS = 300_000_000
 MOST_FULL_OPERATIONS = 2e11
@@ -22,9 +22,11 @@ MOST_DEGREE = 30
 def check_count(value: object, name: str, least: int = 1, most: int | None = None) -> None:
     """Refuse what is not a whole number from `least` to `most`."""
     if not isinstance(value, Integral) or isinstance(value, bool) or int(value) < least:
-        raise InputError(f"{name} must be a whole number of at least {least}, got {value!r}")
+        raise InputError(
+            subject(name) + f" must be a whole number of at least {least}, got {value!r}"
+        )
     if most is not None and int(value) > most:
-        raise InputError(f"{name} must be at most {most:,}, got {value!r}")
+        raise InputError(subject(name) + f" must be at most {most:,}, got {value!r}")
 
 
 def generator(seed: Any) -> np.random.Generator:
@@ -42,7 +44,9 @@ def check_terms(pairs: int, times: int) -> None:
     if pairs * times > MOST_TERMS:
         raise InputError(
             f"{pairs:,} pairs at {times:,} times exceed the limit of {MOST_TERMS:,} terms; "
-            "choose fewer pairs, such as pairs=Nearest(4), or fewer times"
+            "choose fewer pairs, such as "
+            + argument("pairs", 4, text="pairs=Nearest(4)")
+            + ", or fewer times"
         )
 
 
@@ -73,9 +77,11 @@ def check_chunks(count: int, largest: int) -> None:
     """Refuse more chunks than a scheduler can hold, or one larger than memory."""
     if count > MOST_CHUNKS or largest > MOST_VALUES:
         raise InputError(
-            f"chunks gives {count:,} chunks of up to {largest:,} values, and the limits are "
+            subject("chunks")
+            + f" gives {count:,} chunks of up to {largest:,} values, and the limits are "
             f"{MOST_CHUNKS:,} chunks and {MOST_VALUES:,} values; pass other sizes, such as "
-            "chunks={'time': 16, 'lat': 500, 'lon': 500}, or choose times=[...]"
+            "chunks={'time': 16, 'lat': 500, 'lon': 500}, or choose "
+            + argument("times", text="times=[...]")
         )
 
 
@@ -88,5 +94,9 @@ def check_maps(per_target: int, targets: int, lazy: bool) -> None:
     if not lazy and per_target * targets > MOST_VALUES:
         raise InputError(
             f"these maps hold {per_target * targets:,} values, over the limit of {MOST_VALUES:,}; "
-            "choose times=[...], or pass chunks= and write the result to Zarr"
+            "choose fewer cells, or fewer times with "
+            + argument("times")
+            + "; or in Python pass "
+            + argument("chunks")
+            + " and write to Zarr"
         )

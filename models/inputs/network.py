@@ -10,7 +10,7 @@ from scipy.spatial.distance import pdist
 
 from ...stations.covariates import Recorded
 from ...stations.crs import PLANE, axes_of, coordinates_in
-from ...stations.errors import InputError, naming
+from ...stations.errors import InputError, argument, naming
 from ...stations.geometry import Frame, Points, site_columns, site_table
 from ...stations.pairs import Nearest, spread_sample
 from ...stations.timeline import TimeAxis
@@ -96,7 +96,9 @@ class Network:
     def spread(self, name: str) -> float:
         """Give the typical difference of a column between two sites."""
         if (spread := float(np.std(self.points.along(name)))) == 0:
-            raise InputError(f"on={name!r}: it is the same at all sites, so it cannot part them")
+            raise InputError(
+                argument("on", name) + ": it is the same at all sites, so it cannot part them"
+            )
         return spread
 
     @cached_property

@@ -52,7 +52,7 @@ class Series:
             raise InputError(
                 f"{self.name} is {self.values[row, column]:g} at site "
                 f"{self.network.sites.index[column]!r}, time {label(self.network.times[row])}"
-                f"{more}: {problem}"
+                f"{more}: " + problem
             )
 
 

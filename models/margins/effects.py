@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ...likelihoods.bivariate.base import POSITIVE, REAL
-from ...stations.errors import InputError, listing
+from ...stations.errors import InputError, argument, listing
 from ..inputs.targets import Targets
 from ..parameters import Parameter, Values
 from ..parameters.priors import Prior, scaled_prior
@@ -181,7 +181,7 @@ class Effect:
             ]
             raise InputError(
                 f"the linear trend makes {self.name} negative at sites {listing(sites)} in some "
-                "draws; use Trend(..., link='log')"
+                "draws; use " + argument("link", "log", text="Trend(..., link='log')")
             )
         return LINKS[self.link].backward(total)
 

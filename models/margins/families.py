@@ -6,7 +6,7 @@ import numpy as np
 
 from ...likelihoods import margins as laws
 from ...likelihoods.bivariate.base import POSITIVE, REAL, Domain
-from ...stations.errors import InputError
+from ...stations.errors import InputError, argument
 from ..inputs.network import Network
 from ..parameters import register
 from .base import Fitted, Margin, Series
@@ -43,7 +43,8 @@ class Family(Margin):
         low, high, _ = self.support
         series.refuse(
             (series.values <= low) | (series.values >= high),
-            f"{name} needs positive values; for zeros use Rain(wet={name}())"
+            f"{name} needs positive values; for zeros use "
+            + argument("margin", f"rain-{name.lower()}", text=f"Rain(wet={name}())")
             if self.support == POSITIVE
             else f"{name} needs values between {low:g} and {high:g}",
         )

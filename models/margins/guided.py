@@ -5,7 +5,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from ...stations.errors import InputError
+from ...stations.errors import InputError, argument
 from ..inputs.network import Network
 from ..parameters import register, require
 from .base import Fitted, Margin, Series
@@ -45,14 +45,16 @@ class Guided(Margin):
         if isinstance(margin, Guided | Reflected | Autoregressive):
             raise InputError(
                 f"Guided cannot take {margin!r}; list all guides in one Guided, put Reflected "
-                "outside it, and for memory use serial=AR1() on the Model"
+                "outside it, and for memory use "
+                + argument("serial", "ar1", text="serial=AR1() on the Model")
             )
         if len(guides) == 1 and isinstance(guides[0], list | tuple):
             guides = tuple(guides[0])
         if not guides or not all(isinstance(x, str) for x in guides):
             raise InputError(
                 "Guided needs the names of covariates, as in Guided(Rain(), 'radar'); give the "
-                "values to the observations, with covariates={'radar': ...}"
+                "values to the observations, with "
+                + argument("covariates", text="covariates={'radar': ...}")
             )
         if len(set(guides)) < len(guides) or len(guides) > 8:
             raise InputError(f"Guided takes up to 8 guides, each once; got {list(guides)}")
@@ -84,4 +86,7 @@ class Guided(Margin):
         return Shifted(inner, climate, guides)
 
     def seasons(self, times: np.ndarray, network: Network) -> np.ndarray:
-        raise InputError("Autoregressive cannot take Guided; use serial=AR1() on the Model")
+        raise InputError(
+            "Autoregressive cannot take Guided; use "
+            + argument("serial", "ar1", text="serial=AR1() on the Model")
+        )

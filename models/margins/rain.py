@@ -10,7 +10,7 @@ from scipy.special import exprel, ndtr
 
 from ...likelihoods.bivariate.base import POSITIVE
 from ...likelihoods.margins import Intermittent
-from ...stations.errors import InputError
+from ...stations.errors import InputError, argument
 from ..inputs.network import Network
 from ..inputs.targets import Query
 from ..parameters import Values, register, require
@@ -61,10 +61,17 @@ class Rain(Margin):
             raise InputError(f"threshold of Rain must be a number >= 0, got {self.threshold!r}")
         check_variation(self.dry, CHANCE, "dry of Rain")
         if self.wet is None and self.dry is not None:
-            raise InputError("dry of Rain needs a family for the amounts too, such as wet=Gamma()")
+            raise InputError(
+                "dry of Rain needs a family for the amounts too, such as "
+                + argument("wet", text="wet=Gamma()")
+            )
         if self.climate_covariates() and self.wet is not None:
             raise InputError(
-                "with wet=, the sites differ through its parameters; instead of climate=, write "
+                "with "
+                + argument("wet")
+                + ", the sites differ through its parameters; instead of "
+                + argument("climate")
+                + ", write "
                 "for example Rain(Gamma(scale=BySite('elevation')))"
             )
 
@@ -106,7 +113,10 @@ class Rain(Margin):
         return fit_law(law, [dry, *self.wet.roles(excess)], series, self.threshold)
 
     def seasons(self, times: np.ndarray, network: Network) -> np.ndarray:
-        raise InputError("Autoregressive does not suit rain's zeros; use serial=AR1() on the Model")
+        raise InputError(
+            "Autoregressive does not suit rain's zeros; use "
+            + argument("serial", "ar1", text="serial=AR1() on the Model")
+        )
 
 
 class _Pooled(Ranked):

@@ -10,7 +10,7 @@ from scipy.special import expit, logit
 
 from ...likelihoods.bivariate.base import POSITIVE, REAL, Domain
 from ...likelihoods.elementary import exp, log
-from ...stations.errors import InputError, listing
+from ...stations.errors import InputError, argument, listing
 from ..inputs.limits import MOST_DEGREE, MOST_HARMONICS, check_count
 from ..inputs.network import Network
 from ..parameters import Described, check_argument, register, require
@@ -216,6 +216,8 @@ def check_variation(value: Any, domain: Domain, name: str) -> None:
     if isinstance(value, Trend):
         check_argument(value.intercept, domain, name)
         if value.link == "log" and domain != POSITIVE:
-            raise InputError(f"link='log' is for positive parameters, which {name} is not")
+            raise InputError(
+                argument("link", "log") + f" is for positive parameters, which {name} is not"
+            )
     elif not isinstance(value, BySite):
         check_argument(value, domain, name)

@@ -8,7 +8,7 @@ from typing import Self
 import numpy as np
 
 from ...likelihoods.kernel_op import Tensor
-from ...stations.errors import InputError, listing
+from ...stations.errors import InputError, argument, listing
 from ..inputs.limits import MOST_VALUES, check_count
 from ..inputs.network import Network
 from ..inputs.targets import Query
@@ -197,7 +197,8 @@ def _least_squares(series: Series, earlier: np.ndarray, terms: np.ndarray) -> np
     lags = earlier.shape[-1]
     if sum(map(len, parts)) < 10 * lags:
         raise InputError(
-            f"{series.name} has too few runs of {lags + 1} consecutive records for lags={lags}"
+            f"{series.name} has too few runs of {lags + 1} consecutive records for "
+            + argument("lags", lags)
         )
     stacked = np.concatenate(parts)
     weights = np.linalg.lstsq(stacked[:, :-1], stacked[:, -1])[0]

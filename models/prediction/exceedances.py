@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from ...stations.errors import InputError, listing, warn
+from ...stations.errors import InputError, argument, listing, subject, warn
 from ..assembly.problem import Problem
 from ..inputs.targets import Query, Targets, target_table
 from ..parameters import Values
@@ -46,11 +46,13 @@ class ReturnLevels:
         if 1 - chances.min() > min(part.highest_level() for part in parts):
             raise InputError(
                 f"the margin {problem.spec.margin!r} has no {periods.max():g}-year level; "
-                "use one such as GEV()"
+                "use one such as " + argument("margin", "gev", text="GEV()")
             )
         rows = problem.network.axis.locate(time)
         if len(rows) > 1 and (time is not None or any(x.changes_with_time() for x in parts)):
-            raise InputError("return levels of a margin that changes with time need one time=")
+            raise InputError(
+                "return levels of a margin that changes with time need one " + argument("time")
+            )
         return cls(problem, chances, int(rows[0]))
 
     def summarised(
@@ -122,7 +124,7 @@ class JointEvent:
         count = len(self.targets)
         if len(self.bounds) not in (1, count):
             raise InputError(
-                f"threshold must be one value or one for each of the {count} sites, "
+                subject("threshold") + f" must be one value or one for each of the {count} sites, "
                 f"got {len(self.bounds)}"
             )
         if self.needed > count:
@@ -151,5 +153,5 @@ class JointEvent:
             hint = ", and Ranks() never passes the record" if bounded and self.on_data_scale else ""
             warn(
                 f"the event happened {events:.2g} times in {samples:,} samples, too seldom to "
-                f"measure its chance; raise samples={hint}"
+                "measure its chance; raise " + argument("samples") + hint
             )

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...stations.errors import InputError
+from ...stations.errors import InputError, subject
 
 
 def numbers(values: Any, name: str) -> np.ndarray:
@@ -33,7 +33,9 @@ class Summary:
         quantiles, thresholds = (() if x is None else x for x in (quantiles, thresholds))
         levels = numbers(quantiles, "quantiles")
         if np.any((levels <= 0) | (levels >= 1)):
-            raise InputError(f"quantiles must lie between 0 and 1, like 0.95; got {levels}")
+            raise InputError(
+                subject("quantiles") + f" must lie between 0 and 1, like 0.95; got {levels}"
+            )
         return cls(pd.unique(levels), pd.unique(numbers(thresholds, "thresholds")))
 
     @property

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ...stations.errors import InputError, listing, warn
+from ...stations.errors import InputError, listing, subject, warn
 from ..assembly.fingerprint import FINGERPRINT, SPACING, fingerprint
 from ..assembly.problem import Problem
 from ..inputs.limits import MOST_DRAWS, check_count
@@ -92,7 +92,7 @@ def select_draws(
     """Give `count` complete draws, chain by chain, and the number of chains among them."""
     check_count(count, "draws")
     if count > MOST_DRAWS:
-        raise InputError(f"draws must be at most {MOST_DRAWS:,}, got {count:,}")
+        raise InputError(subject("draws") + f" must be at most {MOST_DRAWS:,}, got {count:,}")
     drawn: dict[str, np.ndarray] = {}
     chains, by_site = 1, problem.margins.site_draws(0, None)
     if idata is None and problem.free:
