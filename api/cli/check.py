@@ -6,7 +6,8 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
 from .options import add_command
-from .reading import add_reading_options, read_with_notes, with_flags
+from .reading import add_reading_options, read_with_notes
+from .wording import in_flags
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -25,7 +26,7 @@ def run(args: argparse.Namespace) -> int:
     from ..stations.checks import findings
 
     data, notes = read_with_notes(args)
-    messages = dict.fromkeys([*map(str, notes), *map(with_flags, findings(data))])
+    messages = dict.fromkeys(in_flags(x, vars(args)) for x in [*notes, *findings(data)])
     lines = [f"{title:<10}{text}" for title, text in _summary(data)]
     lines += ["", "To look at:" if messages else "Nothing looks wrong."]
     lines += [f"- {message}" for message in messages]

@@ -75,16 +75,20 @@ def refuse_overwriting(out: str, *inputs: str | None) -> None:
     target = check_writable(out)
     for name in filter(None, inputs):
         if target in (Path(name).resolve(), Path(name.partition("=")[2]).resolve()):
-            raise InputError(f"--out {out!r} is also an input, and would be overwritten")
+            raise InputError(f"the output {out!r} is also an input, and would be overwritten")
+
+
+def ending(option: str, name: str, *allowed: str) -> str:
+    """Give the ending of a file's name, which must be one of `allowed`."""
+    if (suffix := Path(name).suffix.lower()) not in allowed:
+        listed = " or ".join(filter(None, [", ".join(allowed[:-1]), allowed[-1]]))
+        raise InputError(f"{option} must end in {listed}, got {name!r}")
+    return suffix
 
 
 def checked_suffix(args: argparse.Namespace, *allowed: str) -> str:
     """Give the ending of `--out`, which must be one of `allowed` and safe to write."""
-    suffix = Path(args.out).suffix.lower()
-    if suffix not in allowed:
-        raise InputError(
-            f"--out must end in {', '.join(allowed[:-1])} or {allowed[-1]}, got {args.out!r}"
-        )
+    suffix = ending("--out", args.out, *allowed)
     refuse_overwriting(args.out, args.fit, vars(args).get("targets"))
     return suffix
 

@@ -24,7 +24,13 @@ def _as_text(cell: Any) -> Any:
     return f"'{cell}" if isinstance(cell, str) and _FORMULA.match(cell) else cell
 
 
-def _write_csv(path: str | os.PathLike, table: pd.DataFrame) -> None:
+def as_written(cell: str) -> str:
+    """Take from a cell the apostrophe that kept it from being run as a formula."""
+    return cell[1:] if cell.startswith("'") and _FORMULA.match(cell[1:]) else cell
+
+
+def write_csv(path: str | os.PathLike, table: pd.DataFrame) -> None:
+    """Write a table whose text stays text."""
     text = table.select_dtypes(exclude=["number", "datetime"])
     table = table.assign(**{name: column.map(_as_text) for name, column in text.items()})
     with replacing(path) as draft:
@@ -82,7 +88,7 @@ def write_table_or_netcdf(path: str | os.PathLike, results: xr.Dataset) -> None:
     """Write maps or scores, as the path's ending says."""
     if Path(path).suffix.lower() == ".csv":
         flat = _flattened(results)
-        _write_csv(path, flat.to_dataframe(dim_order=flat["mean"].dims).reset_index())
+        write_csv(path, flat.to_dataframe(dim_order=next(iter(flat.values())).dims).reset_index())
     else:
         _write_netcdf(path, results)
 
@@ -110,7 +116,7 @@ def write_records(
     )
     if Path(path).suffix.lower() == ".csv":
         kept = [name for name in ("time", "site", "lon", "lat", "x", "y") if name in results.coords]
-        _write_csv(path, results.to_dataframe().reset_index()[[*kept, *names]])
+        write_csv(path, results.to_dataframe().reset_index()[[*kept, *names]])
     else:
         _write_netcdf(path, results if cells is None else _on_grid(results, cells))
 

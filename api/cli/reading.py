@@ -1,10 +1,11 @@
 """The options with which every command reads its data."""
 
 import argparse
-import re
 import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
+
+from .wording import flag, in_flags
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -68,10 +69,10 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     "encoding": {"help": "the code page of files that are not Unicode, such as cp1251"},
     "header": {"type": int, "metavar": "LINE", "help": "the line of the column names, from 1"},
     "sheet": {"help": "the name of a workbook's sheet"},
+    "crs": {"metavar": "CODE", "help": "the coordinate system of x and y, such as EPSG:28992"},
     "max_bytes": {"type": float, "metavar": "BYTES", "help": "the most that a file may unpack to"},
 }
 _SITE_FILE_OPTIONS = ("site", "ignore", "decimal", "separator", "header", "sheet")
-_KEYWORD = re.compile(rf"(?<![\w-])(sites|{'|'.join(_OPTIONS)})=(True|False|\[[^]]*]|'[^']*'|\d+)?")
 
 
 def add_reading_options(parser: argparse.ArgumentParser) -> None:
@@ -87,13 +88,21 @@ def add_reading_options(parser: argparse.ArgumentParser) -> None:
         metavar="FILE",
         help="the stations' ids with lon and lat, or x and y, unless DATA has them",
     )
+    parser.add_argument(
+        "--covariates",
+        nargs="+",
+        default=[],
+        metavar="NAME",
+        help="what the model follows: a column of the sites such as elevation, or NAME=FILE for a "
+        "raster, a radar grid or a table of times and sites",
+    )
     group = parser.add_argument_group("reading", "Needed only where a message asks for them.")
     for name, settings in _OPTIONS.items():
-        group.add_argument(_flag(name), **settings)
+        group.add_argument(flag(name), **settings)
     for name in _SITE_FILE_OPTIONS:
-        described = {"help": f"{_flag(name)} for the file of --sites"}
+        described = {"help": f"{flag(name)} for the file of --sites"}
         settings = {"metavar": name.upper(), **_OPTIONS[name], **described}
-        group.add_argument(_flag(f"sites_{name}"), **settings)
+        group.add_argument(flag(f"sites_{name}"), **settings)
 
 
 def read(args: argparse.Namespace) -> "xr.DataArray":
@@ -102,24 +111,6 @@ def read(args: argparse.Namespace) -> "xr.DataArray":
     for note in notes:
         warnings.warn(note, stacklevel=2)
     return data
-
-
-def _flag(name: str) -> str:
-    return "--" + name.replace("_", "-")
-
-
-def with_flags(message: str, prefix: str = "") -> str:
-    """Rewrite `dayfirst=False` as `--no-dayfirst`, and so on."""
-
-    def spelled(match: re.Match) -> str:
-        name, value = match.groups()
-        flag = _flag(prefix + name if name in _SITE_FILE_OPTIONS else name)
-        if value in (None, "True", "False"):
-            return flag.replace("--", "--no-") if value == "False" else flag
-        values = value[1:-1].split(", ") if value.startswith("[") else [value]
-        return " ".join(f"{flag}={each}" for each in values)
-
-    return _KEYWORD.sub(spelled, message)
 
 
 def _files(arguments: list[str]) -> str | list[str] | dict[str, list[str]]:
@@ -131,10 +122,33 @@ def _files(arguments: list[str]) -> str | list[str] | dict[str, list[str]]:
     return by_variable
 
 
+def covariate_names(args: argparse.Namespace) -> list[str]:
+    """List the names in `--covariates`."""
+    return [text.partition("=")[0] for text in args.covariates]
+
+
+def input_files(args: argparse.Namespace) -> list[str | None]:
+    """List what the reading options may name as files."""
+    return [*args.data, args.sites, *args.covariates]
+
+
+def _covariates(args: argparse.Namespace, sites: Any, options: dict[str, Any]) -> dict[str, Any]:
+    """Give each covariate's source. A table is written like the records' file."""
+    from ..stations.rasters import is_raster_path
+    from ..stations.readers import read_observations
+
+    alike = {name: x for name, x in options.items() if name not in ("value", "scale", "units")}
+    return {
+        name: file if is_raster_path(file) else read_observations(file, sites, **alike)
+        for name, _, file in (text.partition("=") for text in args.covariates)
+        if file
+    }
+
+
 def read_with_notes(args: argparse.Namespace) -> tuple["xr.DataArray", list[Warning]]:
     from ..stations.errors import InputError
     from ..stations.readers import read_observations
-    from ..stations.readers.read import SITE_FILE_HINT, read_sites
+    from ..stations.readers.read import read_sites
 
     options = {name: getattr(args, name) for name in _OPTIONS}
     if options["value"] and len(options["value"]) == 1:
@@ -142,15 +156,15 @@ def read_with_notes(args: argparse.Namespace) -> tuple["xr.DataArray", list[Warn
     site_options = {name: getattr(args, f"sites_{name}") for name in _SITE_FILE_OPTIONS}
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
-        sites, in_site_file = args.sites, True
+        sites, prefix = args.sites, "sites_"
         try:
-            if sites and any(site_options.values()):
+            if sites:
                 shared = {axis: options.pop(axis) for axis in ("lon", "lat", "x", "y")}
                 shared |= {name: options[name] for name in ("encoding", "missing", "max_bytes")}
                 sites = read_sites(sites, **shared, **site_options)
-            in_site_file = False
-            data = read_observations(_files(args.data), sites, **options)
+            prefix = ""
+            covariates = _covariates(args, sites, options) or None
+            data = read_observations(_files(args.data), sites, covariates=covariates, **options)
         except InputError as error:
-            prefix = "sites_" if in_site_file or SITE_FILE_HINT in str(error) else ""
-            raise InputError(with_flags(str(error).replace(SITE_FILE_HINT, ""), prefix)) from None
-    return data, [note.category(with_flags(str(note.message))) for note in caught]
+            raise InputError(in_flags(error, vars(args), prefix)) from None
+    return data, [note.category(in_flags(note.message, vars(args))) for note in caught]

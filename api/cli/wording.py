@@ -5,7 +5,7 @@ from functools import partial
 
 from ..stations.errors import Mention, Message
 
-_OTHER_NAMES = {"times": "time", "random_seed": "seed", "sites": "targets", "covariates": "covariate"}
+_OTHER_NAMES = {"times": "time", "random_seed": "seed", "sites": "targets"}
 """A command's name for an argument, where it has no flag of the argument's own name."""
 
 

@@ -131,6 +131,15 @@ def _format(root: h5py.File) -> int | None:
     return root.attrs[_FORMAT].item() if is_number else None
 
 
+def is_saved_fit(path: str | os.PathLike) -> bool:
+    """Say whether a file claims to have been written by `save`."""
+    try:
+        with h5py.File(Path(path).expanduser().absolute()) as root:
+            return _format(root) is not None
+    except OSError:
+        return False
+
+
 def _read(path: str | os.PathLike, max_bytes: int) -> xr.DataTree:
     name, file = os.fspath(path), Path(path).expanduser().absolute()
     if not file.is_file():
