@@ -8,7 +8,7 @@ import xarray as xr
 
 from ...models.inputs.limits import check_count
 from ...models.inputs.network import Network
-from ...stations.errors import InputError, argument, listing, naming
+from ...stations.errors import InputError, argument, listing, naming, subject
 from ...stations.neighbours import districts
 from ...stations.periods import Periods
 
@@ -42,14 +42,18 @@ def _groups(network: Network, folds: Any, blocks: bool) -> list[np.ndarray]:
         or any(isinstance(fold, str) or not np.iterable(fold) or not len(fold) for fold in folds)
     ):
         raise InputError(
-            f"folds must be a number, 'loo', or lists of site ids like [['a', 'b']]; got {folds!r}"
+            subject("folds")
+            + f" must be a number, 'loo', or lists of site ids like [['a', 'b']]; got {folds!r}"
         )
     named = [str(site) for fold in folds for site in fold]
     if unknown := sorted(set(named) - set(ids)):
-        raise InputError(f"folds names sites that are not in the data: {listing(unknown)}")
+        raise InputError(
+            subject("folds") + f" names sites that are not in the data: {listing(unknown)}"
+        )
     if len(set(named)) < len(named):
         raise InputError(
-            f"folds repeats the sites {listing({x for x in named if named.count(x) > 1})}"
+            subject("folds")
+            + f" repeats the sites {listing({x for x in named if named.count(x) > 1})}"
         )
     return [ids.get_indexer([str(site) for site in fold]) for fold in folds]
 
@@ -70,10 +74,14 @@ def stretch_numbers(network: Network, length: Any, name: str) -> np.ndarray:
 def _marked(network: Network, marks: xr.DataArray) -> np.ndarray:
     records = xr.DataArray(network.reporting, {x: network.data[x].values for x in ("time", "site")})
     if marks.dtype != bool or not set(marks.dims) <= set(records.dims) & set(marks.indexes):
-        raise InputError("gaps must be True or False for each labelled time, or time and site")
+        raise InputError(
+            subject("gaps") + " must be True or False for each labelled time, or time and site"
+        )
     for dim in marks.dims:
         if len(unknown := marks.indexes[dim].difference(records.indexes[dim])):
-            raise InputError(f"gaps has {dim}s that are not in the data: {listing(unknown)}")
+            raise InputError(
+                subject("gaps") + f" has {dim}s that are not in the data: {listing(unknown)}"
+            )
     marks = marks.reset_coords(drop=True).reindex_like(records, fill_value=False)
     return marks.broadcast_like(records).transpose("time", "site").values
 

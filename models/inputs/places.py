@@ -12,7 +12,7 @@ import xarray as xr
 from ...stations.cells import Cells
 from ...stations.covariates import Sampled, Source, checked_covariates, matched
 from ...stations.crs import DEGREES, PLANE, axes_of, checked_crs, crs_coordinate, stated_crs
-from ...stations.errors import InputError, listing, naming, warn
+from ...stations.errors import InputError, argument, listing, naming, warn
 from ...stations.matching import Match, extended
 from ...stations.neighbours import Neighbourhood
 from .network import Network
@@ -129,7 +129,7 @@ class Places:
             self._report_gaps(name, targets, gaps)
 
     def _lacking(self, name: str, targets: Targets) -> str:
-        how = f"covariates={{{name!r}: ...}}"
+        how = argument("covariates", text=f"covariates={{{name!r}: ...}}")
         if name in self.network.series:
             return (
                 f"the model needs the covariate {name!r} at the places and times asked for; pass "
@@ -138,13 +138,13 @@ class Places:
         if self.cells:
             return (
                 f"the margin needs the covariate {name!r}, as a number for each cell of the grid: "
-                f"{how}, or grid.assign({name}=({self.cells.dims}, values))"
+                f"give it as " + how + ", or as a layer of " + argument("sites", text="the grid")
             )
         if name in targets.table:
             return f"the covariate {name!r} must be numeric; make a 0/1 column of each class"
         return (
             f"the margin needs the covariate {name!r}, but the sites have only "
-            f"{listing(targets.table.columns, 12)}; add a column, or pass {how}"
+            f"{listing(targets.table.columns, 12)}; add a column, or pass " + how
         )
 
     def _report_gaps(self, name: str, targets: Targets, gaps: np.ndarray) -> None:

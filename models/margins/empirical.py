@@ -8,6 +8,7 @@ from typing import Self
 import numpy as np
 from scipy.special import ndtr, ndtri
 
+from ...stations.errors import argument
 from ..inputs.targets import Query
 from ..parameters import Values, register, require
 from .base import Fitted, Levels, Margin, Series, numbered, score_levels
@@ -47,7 +48,11 @@ class Uniform(Margin):
 
     def fitted_to(self, series: Series) -> Fitted:
         outside = (series.values <= 0) | (series.values >= 1)
-        series.refuse(outside, "Uniform() needs values strictly between 0 and 1; try Ranks()")
+        series.refuse(
+            outside,
+            "Uniform() needs values strictly between 0 and 1; try "
+            + argument("margin", "ranks", text="Ranks()"),
+        )
         return _Identity(series)
 
 
@@ -228,11 +233,16 @@ class _Ranks(Ranked):
         if lowest > 0.1 and sizes.max() > _FEW_RECORDS and self.series.censor is None:
             found.append(
                 f"{lowest:.0%} of {name} is {self.distinct.min():g}, and Ranks() takes those ties "
-                "as exact values, which distorts the dependence; use margins.Rain() or censor="
+                "as exact values, which distorts the dependence; use "
+                + argument("margin", "rain", text="margins.Rain()")
+                + " or "
+                + argument("censor")
             )
         if not self.pooled and np.median(sizes) < _FEW_RECORDS:
             found.append(
                 f"most sites have under {_FEW_RECORDS} records of {name}, too few to rank each "
-                "site alone; use margins.Ranks(pooled=True) or a parametric margin"
+                "site alone; use "
+                + argument("margin", "pooled-ranks", text="margins.Ranks(pooled=True)")
+                + " or a parametric margin"
             )
         return found if self.pooled else found + self.series.doubts()

@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 from scipy.special import ndtri
 
-from ...stations.errors import InputError, listing
+from ...stations.errors import InputError, listing, subject
 from ..assembly.problem import Problem
 from ..copulas import Copula
 from ..copulas.measures import check_level, effective_range, lags_along, measured
@@ -317,6 +317,8 @@ def _by_site(threshold: Any, sites: pd.Index) -> np.ndarray:
     if isinstance(threshold, pd.Series | dict):
         labelled = pd.Series(threshold).rename(str)
         if len(absent := sites.difference(labelled.index)):
-            raise InputError(f"threshold has no value for the sites {listing(absent)}")
+            raise InputError(
+                subject("threshold") + f" has no value for the sites {listing(absent)}"
+            )
         threshold = labelled[sites]
     return numbers(threshold, "threshold")
