@@ -138,7 +138,10 @@ class Places:
         if self.cells:
             return (
                 f"the margin needs the covariate {name!r}, as a number for each cell of the grid: "
-                f"give it as " + how + ", or as a layer of " + argument("sites", text="the grid")
+                "give it with "
+                + how
+                + " or "
+                + argument("sites", text=f"grid.assign({name}=({self.cells.dims}, values))")
             )
         if name in targets.table:
             return f"the covariate {name!r} must be numeric; make a 0/1 column of each class"
