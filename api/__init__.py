@@ -22,7 +22,7 @@ _NAMES = {
         "ScaleMixture",
     ),
     "models.correlations": (
-        *("LMC", "AR1", "MA1", "Sum", "Product"),
+        *("LMC", "AR1", "MA1", "Sum", "Product", "Learned"),
         *("Anisotropy", "Matern", "PoweredExponential", "RationalQuadratic", "Spherical"),
     ),
     "models.margins": ("BySite", "Trend"),

@@ -26,6 +26,7 @@ from .models.correlations import (
     LMC as LMC,
     MA1 as MA1,
     Anisotropy as Anisotropy,
+    Learned as Learned,
     Matern as Matern,
     PoweredExponential as PoweredExponential,
     Product as Product,

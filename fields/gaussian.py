@@ -1,9 +1,11 @@
 """Fields that are a function of one or more latent Gaussian fields."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
+from scipy.special import chdtri, ndtr
 
 from ..likelihoods import normal, student
 from ..likelihoods.bivariate.folded import Folded
@@ -12,6 +14,7 @@ from ..likelihoods.simd.expression import Expr
 from ..likelihoods.simd.ops import apply, on_arrays
 from ..stations.geometry import Points
 from .base import Field, LagFunction, Records, Sampler, square_root, stratified_normal
+from .dynamics import Dynamics
 from .gibbs import hidden_values
 from .kriging import JITTER, Kriging
 from .memory import Memory
@@ -30,6 +33,8 @@ class GaussianField(Field):
 
     correlation: LagFunction
     memory: Memory | None
+    has_branches: ClassVar[bool] = False
+    """Whether several latent values give the same score."""
 
     def _copies(self) -> int:
         return 1
@@ -45,7 +50,7 @@ class GaussianField(Field):
         """Turn latent values (copy, draw, time, point) into scores."""
         return latent[0]
 
-    def _scales(self, shape: tuple[int, ...], rng: np.random.Generator) -> Any:
+    def _scales(self, shape: tuple[int, ...], points: Points, rng: np.random.Generator) -> Any:
         return 1.0
 
     def simulate(self, points: Points, n: int, rng: np.random.Generator) -> np.ndarray:
@@ -63,7 +68,15 @@ class GaussianField(Field):
             return self._continued(points, head, white[..., exact.stop :])
 
         latent = np.stack([self._coloured(noise, points) for _ in range(self._copies())])
-        return self._scores(latent * self._scales((len(root), n, 1), rng))[..., np.argsort(order)]
+        scales = self._scales((len(root), n, 1), points, rng)
+        return self._scores(latent * scales)[..., np.argsort(order)]
+
+    def series(
+        self, dynamics: Dynamics, points: Points, steps: np.ndarray, rng: np.random.Generator
+    ) -> np.ndarray:
+        """Draw scores (draw, time, point) whose latent values follow `dynamics`."""
+        latent = np.stack([dynamics.simulate(steps, rng) for _ in range(self._copies())])
+        return self._scores(latent * self._scales((*latent.shape[1:3], 1), points, rng))
 
     def _coloured(self, noise: Any, points: Points) -> np.ndarray:
         return noise() if self.memory is None else self.memory.colour(noise, points)
@@ -73,21 +86,41 @@ class GaussianField(Field):
             return head
         return np.concatenate([head, extend(self.correlation, points, head, noise)], axis=-1)
 
-    def _at_stations(self, records: Records) -> tuple[Kriging, list[np.ndarray], np.ndarray]:
-        """Draw each latent copy at the stations, over the field's scale (draw, time, 1)."""
-        kriging = Kriging(self.correlation, records.points)
+    def _bounds(self, records: Records) -> np.ndarray:
         gaps = np.isnan(records.scores)
         bounds = np.stack(np.broadcast_arrays(*self._pre_images(np.where(gaps, 0, records.scores))))
         bounds[1, gaps] = np.nan
+        return bounds
+
+    def _hidden(self, records: Records, kriging: Kriging) -> tuple[np.ndarray, np.ndarray]:
+        """Draw the latent copies behind the records, NaN at gaps, and the scales (draw, time)."""
+        bounds = self._bounds(records)
         if type(self) is GaussianField and not records.censored.any():
-            latent, scales = bounds[1:2], np.ones(gaps.shape[:2])
-        else:
-            df = np.broadcast_to(self._df(), len(gaps)).astype(float)
-            censored = np.ascontiguousarray(records.censored)
-            latent, scales = hidden_values(
-                kriging.matrix, kriging.precision, bounds, censored, df, self._copies(),
-                records.seeds.astype(np.uint32),
-            )  # fmt: skip
+            return bounds[1:2], np.ones(bounds.shape[1:3])
+        df = np.broadcast_to(self._df(), bounds.shape[1]).astype(float)
+        censored, seeds = np.ascontiguousarray(records.censored), records.seeds.astype(np.uint32)
+        return hidden_values(
+            kriging.matrix, kriging.precision, bounds, censored, df, self._copies(), seeds
+        )
+
+    def completed(self, records: Records, fill: Callable) -> np.ndarray:
+        """Give scores without gaps or bounds; `fill(latent, censored, df)` draws what is hidden.
+
+        Which branch of a fold or which copy lies behind a record is drawn from its own time alone.
+        """
+        if self.has_branches:
+            latent = self._hidden(records, Kriging(self.correlation, records.points))[0]
+            return self._scores(np.stack([fill(x, False, np.inf) for x in latent]))
+        filled = fill(self._bounds(records)[1], records.censored, self._innovation_df())
+        return self._scores(filled[None])
+
+    def _innovation_df(self) -> Any:
+        return self._df()
+
+    def _at_stations(self, records: Records) -> tuple[Kriging, list[np.ndarray], np.ndarray]:
+        """Draw each latent copy at the stations, over the field's scale (draw, time, 1)."""
+        kriging = Kriging(self.correlation, records.points)
+        latent, scales = self._hidden(records, kriging)
         scales = scales[..., None]
         seeds = records.seeds.astype(np.int64)
         filled = [kriging.complete(x / scales, seeds + (k << 32)) for k, x in enumerate(latent)]
@@ -151,9 +184,28 @@ class StudentField(GaussianField):
     def _scores(self, latent: np.ndarray) -> np.ndarray:
         return _by_draw(student.score, latent[0], self.df)
 
-    def _scales(self, shape: tuple[int, ...], rng: np.random.Generator) -> Any:
+    def _scales(self, shape: tuple[int, ...], points: Points, rng: np.random.Generator) -> Any:
         df = self.df[:, None, None]
-        return np.sqrt(df / rng.chisquare(df, shape))
+        if self.memory is None:
+            return np.sqrt(df / rng.chisquare(df, shape))
+        lasting = self.memory.colour(lambda: rng.standard_normal(shape), points[:1])
+        return np.sqrt(df / chdtri(df, ndtr(lasting)))
+
+
+@dataclass(frozen=True)
+class RescaledField(GaussianField):
+    """A Gaussian field whose covariance is inverse Wishart around the correlation.
+
+    Given the records, its errors at new points have a Student scale (Le and Zidek, 1992).
+    """
+
+    strength: np.ndarray
+
+    def _df(self) -> Any:
+        return self.strength + 2
+
+    def _innovation_df(self) -> Any:
+        return np.inf
 
 
 def _by_draw(formula: Any, values: np.ndarray, parameter: np.ndarray) -> np.ndarray:
@@ -168,6 +220,7 @@ class FoldedField(GaussianField):
     """
 
     fold: Folded
+    has_branches = True
 
     def _pre_images(self, scores: np.ndarray) -> tuple[Any, np.ndarray, Any]:
         features = level_features(
@@ -188,6 +241,7 @@ class MaxNormalField(GaussianField):
     """The largest of several independent Gaussian fields."""
 
     copies: int
+    has_branches = True
 
     def _copies(self) -> int:
         return self.copies

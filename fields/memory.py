@@ -9,6 +9,8 @@ import numpy as np
 from ..stations.errors import report
 from ..stations.geometry import Points
 
+_RUN = 200
+
 
 @dataclass(frozen=True)
 class Memory(ABC):
@@ -18,23 +20,53 @@ class Memory(ABC):
     ----------
     steps : ndarray of int (time,)
         The times' places on the calendar, increasing.
-    beta : callable
-        Gives the coefficient at points: (draw, 1, point).
     """
 
     steps: np.ndarray
-    beta: Callable[[Points], np.ndarray]
 
     @abstractmethod
     def colour(self, noise: Callable[[], np.ndarray], points: Points) -> np.ndarray:
         """Filter white noise (draw, time, point); each call of `noise` gives a new lot."""
+
+    def innovations(self, matrix: np.ndarray, points: Points) -> np.ndarray:
+        """Give the correlation that white noise needs for the filtered field to have `matrix`."""
+        return matrix
+
+
+@dataclass(frozen=True)
+class Stationary(Memory):
+    """One `autocorrelation`, a function of the steps 0, 1, 2 and so on, at every point.
+
+    Each run of times is drawn given the run before it.
+    """
+
+    autocorrelation: Callable[[np.ndarray], np.ndarray]
+
+    def colour(self, noise: Callable[[], np.ndarray], points: Points) -> np.ndarray:
+        values, longest = noise(), min(np.ptp(self.steps), 8 * _RUN)
+        rho = np.append(self.autocorrelation(np.arange(longest + 1)), 0)
+        for start in range(0, len(self.steps), _RUN):
+            rows = slice(max(start - _RUN, 0), start + _RUN)
+            apart = abs(self.steps[rows, None] - self.steps[rows]).clip(max=longest + 1)
+            root = np.linalg.cholesky(rho[apart] + 1e-9 * np.eye(len(apart)))
+            past = start - rows.start
+            root[past:, :past] = root[past:, :past] @ np.linalg.inv(root[:past, :past])
+            values[:, start : rows.stop] = root[past:] @ values[:, rows]
+        return values
+
+
+@dataclass(frozen=True)
+class Filter(Memory):
+    """A filter of one step, whose `beta` gives the coefficient at points: (draw, 1, point)."""
+
+    beta: Callable[[Points], np.ndarray]
 
     @abstractmethod
     def _kept(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
         """Give the share of two sites' correlation that survives filters with these betas."""
 
     def innovations(self, matrix: np.ndarray, points: Points) -> np.ndarray:
-        """Give the correlation that white noise needs for the filtered field to have `matrix`.
+        """Give the correlation that the noise needs.
 
         Unlike filters weaken the correlation of two sites, so with per-site betas there may be no
         such noise. Its negative eigenvalues are then dropped, and the error is reported.
@@ -61,7 +93,7 @@ def _report_errors(errors: np.ndarray) -> None:
         )
 
 
-class MovingAverage(Memory):
+class MovingAverage(Filter):
     """e(t) + beta e(t - 1), rescaled."""
 
     def colour(self, noise: Callable[[], np.ndarray], points: Points) -> np.ndarray:
@@ -74,7 +106,7 @@ class MovingAverage(Memory):
         return (1 + first * second) / np.sqrt((1 + first**2) * (1 + second**2))
 
 
-class Autoregression(Memory):
+class Autoregression(Filter):
     """beta z(t - 1) + e(t), rescaled."""
 
     def colour(self, noise: Callable[[], np.ndarray], points: Points) -> np.ndarray:

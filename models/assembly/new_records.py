@@ -3,13 +3,9 @@
 import numpy as np
 
 from ..inputs.targets import Query, Targets
-from ..parameters import Values
+from ..parameters import Values, draw_count  # noqa: F401
 from .problem import Problem
-
-
-def draw_count(draws: Values) -> int:
-    """Count the draws in a set of values."""
-    return len(next(iter(draws.values())))
+from .space_time import SpaceTime
 
 
 def simulated(
@@ -24,11 +20,7 @@ def simulated(
     warm_up = problem.margins.warm_up
     times = np.concatenate([np.repeat(times[:1], warm_up), times])
     steps = np.r_[steps[0] + np.arange(-warm_up, 0), steps]
-    copula, serial = problem.bound(draws)
-    field = copula.field(
-        serial.memory(steps, problem.network.stations.positions) if serial else None
-    )
-    scores = field.simulate(problem.network.points_of(targets), len(times), rng)
+    scores = SpaceTime(problem, draws).simulate(targets, steps, rng)
     query = Query(targets, times, steps, int(rng.integers(2**32)), joint=True)
     return problem.margins.values(scores, draws, query)[:, warm_up:]
 

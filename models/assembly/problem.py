@@ -1,5 +1,6 @@
 """A model without PyMC: records, fitted margins, parameters and the likelihood's graph."""
 
+import copy
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -22,6 +23,7 @@ from ..parameters import Context, Described, Parameter, Values, completed, requi
 from ..parameters.priors import Prior
 from . import vecchia
 from .graphs import Full, Likelihood, Pairwise
+from .learning import Learning
 
 _QUICK_OPERATIONS = 1.5e8
 """Up to here `likelihood="auto"` is full: some 10 ms a gradient."""
@@ -48,7 +50,7 @@ class Specification(Described):
                 subject("censor")
                 + f" must be a level between 0 and 1, such as 0.9; got {self.censor!r}"
             )
-        if self.likelihood not in ("auto", "full", "pairwise", "vecchia"):
+        if self.likelihood not in ("auto", "full", "pairwise", "vecchia", "learned"):
             raise InputError(
                 subject("likelihood") + " must be 'auto', 'full', 'pairwise' or 'vecchia', "
                 f"got {self.likelihood!r}"
@@ -65,10 +67,26 @@ class Specification(Described):
         if self.serial is not None and not self.copula.has_memory:
             raise InputError(
                 argument("serial", text=f"serial={self.serial!r}")
-                + " needs Gaussian, ChiSquare, VTransform or MaxNormal, not "
+                + " needs Gaussian, StudentT, ChiSquare, VTransform or MaxNormal, not "
                 f"{type(self.copula).__name__}; without it, calibration still allows for "
                 "serial dependence"
             )
+        self._check_learning()
+
+    def _check_learning(self) -> None:
+        if not self.copula.learns():
+            if self.likelihood == "learned":
+                raise InputError(argument("likelihood", "learned") + " needs a Learned correlation")
+            return
+        ruled_out = {
+            argument("likelihood", self.likelihood): self.likelihood in ("pairwise", "vecchia"),
+            argument("pairs", text=f"pairs={self.pairs}"): not isinstance(
+                pair_rule(self.pairs), NearAndFar
+            ),
+            argument("calibrate", True): self.calibrate is True,
+        }
+        if given := [text for text, holds in ruled_out.items() if holds]:
+            raise InputError("Learned has a likelihood of its own, which rules out " + given[0])
 
 
 class Problem:
@@ -91,11 +109,16 @@ class Problem:
         variables = len(network.variables)
         self.copula = spec.copula.resolved(variables)
         self.serial = spec.serial.resolved(variables) if spec.serial else None
+        if self.copula.follows_time() and variables > 1:
+            raise InputError("on='time' is for one variable; for several, use serial=AR1()")
         if self.links_times and not np.any(np.diff(network.steps) == 1):
             asked = f"serial={spec.serial!r}" if self.serial else "on='time'"
             raise InputError(f"{asked} needs consecutive times, and the data have none")
         self.margins = Margins.fit(spec.margin, network, spec.censor)
-        self.likelihood = self._chosen_likelihood()
+        self.learning = None
+        if self.copula.learns():
+            self.learning = Learning(network, self.copula, self.margins, int(self.links_times))
+        self.likelihood = self.learning or self._chosen_likelihood()
         self.parameters = [
             replace(p, prior=priors.get(p.name, p.prior)) for p in self._parameters()
         ]
@@ -106,6 +129,11 @@ class Problem:
     def links_times(self) -> bool:
         """Whether the copula ties records to those before and after."""
         return self.serial is not None or self.copula.follows_time()
+
+    @property
+    def completes(self) -> bool:
+        """Whether gaps are drawn from more than the field at their own time."""
+        return self.links_times or self.learning is not None
 
     @property
     def covariates(self) -> list[str]:
@@ -212,7 +240,24 @@ class Problem:
         data = self.network.data
         return replace(self.network, data=data.copy(data=values.reshape(data.shape)))
 
+    @property
+    def remembers(self) -> bool:
+        """Whether the copula or a margin has a memory."""
+        return self.links_times or self.margins.warm_up > 0
+
+    @cached_property
+    def ahead(self) -> "Problem":
+        """The same model, to predict with, on a calendar that is one empty step longer."""
+        other, network = copy.copy(self), self.network.one_step_longer
+        other.network, other.margins = (
+            network,
+            Margins.fit(self.spec.margin, network, self.spec.censor),
+        )
+        return other
+
     def __getstate__(self) -> dict[str, Any]:
         return {
-            name: value for name, value in vars(self).items() if name not in ("arrays", "index")
+            name: value
+            for name, value in vars(self).items()
+            if name not in ("arrays", "index", "ahead")
         }

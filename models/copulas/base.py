@@ -78,6 +78,14 @@ class Copula(Component):
         """Give this family's own defaults for `pm.sample`."""
         return {}
 
+    def scores(self, points: Points, n: int, rng: np.random.Generator) -> np.ndarray:
+        """Simulate normal scores (draw, time, point) under the draws that are bound."""
+        return self.field().simulate(points, n, rng)
+
+    def learns(self) -> bool:
+        """Say whether the stations have correlations of their own."""
+        return False
+
     def measures(self, lags: Lags) -> PairMeasures:
         """Give the measures of dependence of paired points."""
         return PairMeasures(self.pair_copula(lags))
@@ -160,6 +168,8 @@ class Copula(Component):
             raise InputError(
                 "logp takes replicates as independent, which rules out " + argument("on", "time")
             )
+        if self.learns():
+            raise InputError("logp cannot take Learned, which needs a Model's records")
         table, shape = target_table(sites), getattr(getattr(u, "type", u), "shape", None)
         shape = np.shape(u) if shape is None else shape
         variables = (shape[2] or self.variable_count()) if len(shape) == 3 else 1
@@ -220,7 +230,9 @@ class Copula(Component):
         *,
         variables: Sequence[str] | None = None,
     ) -> xr.DataArray:
-        """Draw independent replicates with uniform margins. All parameters must be numbers.
+        """Draw replicates with uniform margins. All parameters must be numbers.
+
+        They are independent, unless the correlation follows time.
 
         Parameters
         ----------
@@ -240,8 +252,9 @@ class Copula(Component):
         table = target_table(sites)
         check_draws(n * len(names), len(table), "simulate")
         points = self._points(table, len(names))
-        field = self._fixed(len(names), draws=1).field()
-        scores = field.simulate(points, n, np.random.default_rng(random_seed))
+        scores = self._fixed(len(names), draws=1).scores(
+            points, n, np.random.default_rng(random_seed)
+        )
         values = ndtr(scores).clip(1e-300, 1 - 2**-53).reshape(n, len(names), -1).transpose(0, 2, 1)
         coords = {"time": np.arange(n), **site_coords(table), "variable": names}
         data = xr.DataArray(values, coords, ("time", "site", "variable"), name="u")
@@ -253,6 +266,7 @@ class Correlated(Copula):
 
     correlation: Any
     multivariate: ClassVar[bool] = False
+    can_learn: ClassVar[bool] = False
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -262,6 +276,8 @@ class Correlated(Copula):
             raise InputError(
                 f"LMC serves Gaussian, StudentT and FactorCopula, not {type(self).__name__}"
             )
+        if self.learns() and not self.can_learn:
+            raise InputError(f"Learned serves Gaussian and StudentT, not {type(self).__name__}")
         if self.follows_time() and not self.spans_time:
             raise InputError(
                 argument("on", "time")
@@ -273,6 +289,9 @@ class Correlated(Copula):
                 f"{self.correlation!r} would make all sites alike; put it in a Product or a Sum "
                 "with a correlation in distance"
             )
+
+    def learns(self) -> bool:
+        return bool(self.correlation and self.correlation.learns)
 
     def variable_count(self) -> int:
         return self.correlation.variable_count() if isinstance(self.correlation, LMC) else 1

@@ -7,7 +7,14 @@ import numpy as np
 import pytensor.tensor as pt
 
 from ...fields.base import Field
-from ...fields.gaussian import FoldedField, GaussianField, MaxNormalField, StudentField
+from ...fields.dynamics import Dynamics, affordable_order, check_series, window
+from ...fields.gaussian import (
+    FoldedField,
+    GaussianField,
+    MaxNormalField,
+    RescaledField,
+    StudentField,
+)
 from ...fields.memory import Memory
 from ...likelihoods import bivariate
 from ...likelihoods.bivariate.base import NON_NEGATIVE, POSITIVE
@@ -16,7 +23,7 @@ from ...likelihoods.elliptical import gaussian_logpdf, student_logpdf
 from ...likelihoods.kernel_op import Tensor
 from ...likelihoods.pairwise import level_features
 from ...stations.errors import InputError
-from ...stations.geometry import Lags
+from ...stations.geometry import Lags, Points
 from ..parameters import parameter, per_draw, register
 from ..parameters.priors import prior
 from .base import Correlated, Replicates
@@ -34,6 +41,16 @@ class GaussianBased(Correlated):
 
     def pair_copula(self, lags: Lags) -> bivariate.Bivariate:
         return self.pair_at(self.rho(lags), lags.east.ndim)
+
+    def scores(self, points: Points, n: int, rng: np.random.Generator) -> np.ndarray:
+        if not (self.follows_time() or self.learns()):
+            return super().scores(points, n, rng)
+        order = affordable_order(len(points)) if self.follows_time() else 0
+        check_series(len(points), order)
+        columns = window(points, range(order + 1))
+        matrices = self.correlation.network_of(self.correlation(columns, columns), rng)
+        field: Any = self.field()
+        return field.series(Dynamics(matrices, order), points, np.arange(n), rng)
 
 
 def elliptical_cost(missing: np.ndarray) -> float:
@@ -60,12 +77,14 @@ class Gaussian(GaussianBased):
     """
 
     correlation: Any = None
-    multivariate = elliptical = True
+    multivariate = elliptical = can_learn = True
 
     def pair_at(self, rho: Any, ndim: int = 0) -> Any:
         return bivariate.Gaussian(rho)
 
     def field(self, memory: Memory | None = None) -> Field:
+        if self.learns():
+            return RescaledField(self.correlation.at, memory, self.correlation.strength)
         return GaussianField(self.correlation.at, memory)
 
     def full_cost(self, missing: np.ndarray) -> float | None:
@@ -97,8 +116,7 @@ class StudentT(GaussianBased):
 
     correlation: Any = None
     df: Any = parameter(POSITIVE, prior("Gamma", alpha=2, beta=0.1))
-    multivariate = elliptical = True
-    has_memory = False
+    multivariate = elliptical = can_learn = True
 
     def pair_at(self, rho: Any, ndim: int = 0) -> Any:
         return bivariate.Student(rho, per_draw(self.df, ndim))

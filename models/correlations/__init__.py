@@ -11,6 +11,7 @@ from .isotropic import (
     Spherical,
 )
 from .layers import Product, Sum
+from .learned import Learned
 from .serial import AR1, MA1
 
 __all__ = [
@@ -20,6 +21,7 @@ __all__ = [
     "Anisotropy",
     "Correlation",
     "Isotropic",
+    "Learned",
     "Matern",
     "PoweredExponential",
     "Product",

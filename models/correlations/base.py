@@ -1,6 +1,8 @@
 """What every correlation offers."""
 
-from typing import Any
+from typing import Any, ClassVar
+
+import numpy as np
 
 from ...stations.geometry import Lags, Points
 from ..parameters import Component
@@ -10,6 +12,8 @@ class Correlation(Component):
     """The correlation k(a, b) of a latent Gaussian field at two sets of points."""
 
     anisotropy: Any = None
+    learns: ClassVar[bool] = False
+    """Whether the stations have correlations of their own, around this one."""
 
     def at(self, lags: Lags) -> Any:
         """Give the correlation of paired points: a tensor, or an array (draw, ...).
@@ -21,6 +25,10 @@ class Correlation(Component):
     def __call__(self, first: Points, second: Points) -> Any:
         """Give the correlation of each point of `first` with each of `second`."""
         return self.at(first.cross(second))
+
+    def network_of(self, matrices: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """Turn the function's matrices (draw, point, point) into a simulated network's."""
+        return matrices
 
     def in_space(self) -> bool:
         """Say whether the correlation tells one site from another."""

@@ -6,13 +6,13 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from ...fields.memory import Autoregression, Memory, MovingAverage
+from ...fields.memory import Autoregression, Filter, Memory, MovingAverage
 from ...likelihoods.bivariate.base import CORRELATION, Domain
 from ...stations.errors import InputError
 from ...stations.geometry import Points
 from ...stations.neighbours import Neighbourhood
 from ..margins import BySite
-from ..parameters import Component, Context, component, length_of, register
+from ..parameters import Component, Context, component, length_of, per_draw, register
 from ..parameters.priors import Prior, prior
 
 
@@ -21,7 +21,8 @@ class Serial(Component):
     """Links each record to the same site's record one step earlier."""
 
     beta: Any = None
-    _filter: ClassVar[type[Memory]]
+    is_markov: ClassVar[bool] = False
+    _filter: ClassVar[type[Filter]]
 
     def __post_init__(self) -> None:
         if not isinstance(self.beta, BySite):
@@ -44,6 +45,11 @@ class Serial(Component):
     def lag_one(self) -> Any:
         """Give the latent correlation of consecutive records."""
         raise NotImplementedError
+
+    def over(self, steps: np.ndarray) -> np.ndarray:
+        """Give the latent correlation (draw, ...) over so many steps, at the sites' mean."""
+        rho = self.lag_one().reshape(len(self.beta), -1).mean(axis=1)
+        return per_draw(rho, steps.ndim) ** steps * (self.is_markov | (steps < 2))
 
     def memory(self, steps: np.ndarray, stations: np.ndarray) -> Memory:
         """Give the filter that adds this dependence to a field."""
@@ -105,6 +111,7 @@ class AR1(Serial):
     """
 
     domains = {"beta": CORRELATION}
+    is_markov = True
     _filter = Autoregression
 
     def lag_one(self) -> Any:

@@ -93,6 +93,12 @@ class Network:
             return points
         return replace(points, site=np.tile(targets.stations, variables))
 
+    @cached_property
+    def one_step_longer(self) -> "Network":
+        """The same network, with a time without records after its last."""
+        times = np.concatenate([self.times, self.axis.following(1)])
+        return replace(self, data=self.data.reindex(time=times))
+
     def spread(self, name: str) -> float:
         """Give the typical difference of a column between two sites."""
         if (spread := float(np.std(self.points.along(name)))) == 0:

@@ -2,7 +2,17 @@
 
 from .components import Component, Described, component, parameter, register, require
 from .registry import registered
-from .rule import Context, Parameter, Values, check_argument, completed, length_of, per_draw
+from .rule import (
+    Context,
+    Parameter,
+    Values,
+    check_argument,
+    completed,
+    draw_count,
+    length_of,
+    per_draw,
+    some,
+)
 
 __all__ = [
     "Component",
@@ -13,10 +23,12 @@ __all__ = [
     "check_argument",
     "completed",
     "component",
+    "draw_count",
     "length_of",
     "parameter",
     "per_draw",
     "register",
     "registered",
     "require",
+    "some",
 ]

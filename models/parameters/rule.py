@@ -186,3 +186,13 @@ def per_draw(value: Any, ndim: int) -> Any:
     """Let draws of a parameter broadcast against an array of `ndim` dimensions after them."""
     is_draws = isinstance(value, np.ndarray) and value.ndim > 0
     return value.reshape(value.shape + (1,) * ndim) if is_draws else value
+
+
+def draw_count(draws: Values) -> int:
+    """Count the draws in a set of values."""
+    return len(next(iter(draws.values())))
+
+
+def some(draws: Values, index: Any) -> dict[str, np.ndarray]:
+    """Keep some of the draws."""
+    return {name: values[index] for name, values in draws.items()}

@@ -11,7 +11,7 @@ from ..assembly.fingerprint import FINGERPRINT, SPACING, fingerprint
 from ..assembly.problem import Problem
 from ..inputs.limits import MOST_DRAWS, check_count
 from ..inputs.network import Network
-from ..parameters import completed
+from ..parameters import completed, some  # noqa: F401
 
 _OUR_NAMES = re.compile(
     r"margin_.*|(dependent_|independent_|common_|own_\d+_)?(range|nugget|smoothness|ratio|angle|df"
@@ -122,8 +122,3 @@ def select_draws(
     if by_site.keys() - drawn.keys():
         drawn |= problem.margins.site_draws(count, rng)
     return completed(problem.parameters, drawn, count), chains
-
-
-def some(draws: dict[str, np.ndarray], index: Any) -> dict[str, np.ndarray]:
-    """Keep some of the draws."""
-    return {name: values[index] for name, values in draws.items()}

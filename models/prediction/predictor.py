@@ -5,15 +5,18 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy.ndimage import maximum_filter1d
 
 from ...fields.base import Field, Records, Sampler
 from ...stations.errors import gathered_reports
 from ...stations.geometry import Points
 from ..assembly.new_records import draw_count
 from ..assembly.problem import Problem
+from ..assembly.space_time import SpaceTime
 from ..inputs.limits import check_conditioning
 from ..inputs.targets import Query, Targets
 from ..work import cores, in_threads, one_blas_thread, progress
+from .completion import Completion
 from .conditioning import MOST_GLOBAL, NEIGHBOURS, Conditioning, eras
 from .posterior_draws import some
 
@@ -49,9 +52,11 @@ class Predictor:
         return self._field(self.draws, self.rows).picks_neighbours
 
     def _conditioning(self, rows: np.ndarray) -> Conditioning:
-        """Take the stations that have a record in some rows, or just one if none has."""
-        network = self.problem.network
-        seen = network.reporting[self._with_history(rows)].any(axis=0)
+        """Take the stations that have a record at or near some rows, or just one if none has."""
+        network, near = self.problem.network, np.zeros(len(self.problem.network.times), bool)
+        near[self._with_history(rows)] = True
+        seen = network.reporting[maximum_filter1d(near, 2 * self.reach + 1)].any(axis=0)
+        seen |= self.problem.learning is not None  # A silent station's correlations are known.
         stations = np.flatnonzero(seen) if seen.any() else np.arange(1)
         whole = len(stations) * len(network.variables) <= MOST_GLOBAL or self._picks_neighbours
         return Conditioning(stations, network.stations.positions[stations], whole)
@@ -73,18 +78,22 @@ class Predictor:
             wanted[max(row // warm_up - 1, 0) * warm_up if warm_up else row : row + 1] = True
         return np.flatnonzero(wanted)
 
+    @cached_property
+    def reach(self) -> int:
+        """How many steps before and after a time bear on it."""
+        return SpaceTime(self.problem, self.draws).reach()
+
     def _field(self, draws: dict, rows: np.ndarray) -> Field:
-        network, (copula, serial) = self.problem.network, self.problem.bound(draws)
-        memory = serial.memory(network.steps[rows], network.stations.positions) if serial else None
-        return copula.field(memory)
+        return SpaceTime(self.problem, draws).field(self.problem.network.steps[rows])
+
+    def _completion(self, draws: dict, sites: np.ndarray, key: int) -> Completion:
+        seeds = np.random.SeedSequence([self.seed, key]).generate_state(
+            len(self.problem.network.times)
+        )
+        return Completion(self.problem, draws, sites, seeds, self.reach)
 
     def _records(self, draws: dict, rows: np.ndarray, sites: np.ndarray, key: int = 0) -> Records:
-        network = self.problem.network
-        scores, censored = self.problem.margins.scores(draws, rows, sites)
-        columns = (sites + len(network.sites) * np.arange(len(network.variables))[:, None]).ravel()
-        seeds = np.random.SeedSequence([self.seed, key]).generate_state(len(network.times))[rows]
-        scores = np.broadcast_to(scores, (draw_count(draws), *censored.shape))
-        return Records(network.points[columns], scores, censored, seeds)
+        return self._completion(draws, sites, key).records(rows, joint=False)
 
     def _values(
         self, scores: np.ndarray, draws: dict, query: Query, rows: np.ndarray
@@ -190,8 +199,13 @@ class Predictor:
     def together(self, targets: Targets, part: np.ndarray, key: int) -> np.ndarray:
         """Draw all targets under the `key`-th part of the draws: (draw, time, target, variable)."""
         draws, rows = some(self.draws, part), self._with_history(self.rows)
-        records = self._records(draws, rows, self._near(targets), key)
-        scores = self._field(draws, rows).joint(records, self.problem.network.points_of(targets))
+        if self.problem.completes and targets.stations is not None:
+            sites = np.union1d(self._near(targets), targets.stations)
+            scores = self._completion(draws, sites, key).at_stations(targets.stations, rows, True)
+        else:
+            records = self._completion(draws, self._near(targets), key).records(rows, joint=True)
+            points = self.problem.network.points_of(targets)
+            scores = self._field(draws, rows).joint(records, points)
         query = self._query(targets, rows, joint=True).reseeded(key)
         return self._values(scores, draws, query, self.rows)
 

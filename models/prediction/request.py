@@ -1,6 +1,6 @@
 """What a verb is asked for, checked once."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
@@ -29,6 +29,8 @@ class Request:
     ----------
     rows : ndarray of int
         The times asked for, as rows of the data.
+    fitted : Problem, optional
+        What the posterior belongs to, if `problem` goes one step beyond its records.
     """
 
     problem: Problem
@@ -36,6 +38,7 @@ class Request:
     rows: np.ndarray
     draws: int
     rng: np.random.Generator
+    fitted: Problem | None = None
 
     @classmethod
     def of(
@@ -56,6 +59,17 @@ class Request:
         )
         rows = np.arange(len(problem.network.times)) if rows is None else rows
         return cls(problem, places, rows, draws, generator(seed))
+
+    @classmethod
+    def at(cls, problem: Problem, sites: Any, times: Any, **rest: Any) -> Self:
+        """Ask for some of the data's times or, if the model has a memory, for the next one."""
+        try:
+            return cls.of(problem, sites, rows=chosen_rows(problem.network, times), **rest)
+        except InputError:
+            if not (problem.remembers and _reaches_ahead(problem.network, times)):
+                raise
+        rows = problem.network.one_step_longer.axis.locate(times)
+        return replace(cls.of(problem.ahead, sites, rows=rows, **rest), fitted=problem)
 
     @classmethod
     def over(
@@ -97,7 +111,7 @@ class Request:
     def predictor(self, idata: Any) -> tuple[Predictor, int]:
         """Choose the posterior's draws, and say how many chains they come in."""
         key = int(self.rng.integers(2**63))
-        drawn, chains = select_draws(self.problem, idata, self.draws, self.rng)
+        drawn, chains = select_draws(self.fitted or self.problem, idata, self.draws, self.rng)
         return Predictor(self.problem, drawn, self.rows, key), chains
 
     def new_times(self, n: int) -> np.ndarray:
@@ -122,6 +136,15 @@ def _in_step(axis: TimeAxis, own: np.ndarray, n: int) -> np.ndarray:
         return own[:n]
     whole = own[np.isclose(position, np.rint(position))]
     return whole[int(len(whole) > n and whole[0] == own[0]) :][:n]
+
+
+def _reaches_ahead(network: Network, times: Any) -> bool:
+    try:
+        return times is not None and len(network.times) in network.one_step_longer.axis.locate(
+            times
+        )
+    except InputError:
+        return False
 
 
 def chosen_rows(network: Network, times: Any) -> np.ndarray:

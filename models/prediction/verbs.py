@@ -30,9 +30,8 @@ class Predictive:
     def _request(
         self, sites: Any, times: Any, draws: int, seed: Any, covariates: Any, crs: Any
     ) -> Request:
-        rows = chosen_rows(self._problem.network, times)
-        return Request.of(
-            self._problem, sites, rows=rows, draws=draws, seed=seed, covariates=covariates, crs=crs
+        return Request.at(
+            self._problem, sites, times, draws=draws, seed=seed, covariates=covariates, crs=crs
         )
 
     def predict(
@@ -57,7 +56,8 @@ class Predictive:
             A target is a new record at its coordinates, even on top of a station. None means
             the stations themselves: their records are kept and their gaps filled.
         times : optional
-            One or more of the data's times, or a slice of them; all by default.
+            One or more of the data's times, or a slice of them; all by default. A model with a
+            memory uses the times before and after, and also takes the step after the last.
         draws : int
             In all. They are spread evenly over the posterior, in its chains if they divide.
         random_seed : int or Generator, optional

@@ -1,0 +1,117 @@
+"""The stations' own correlations, from records with gaps and dry times.
+
+Stochastic EM completes the scores: it draws what is hidden under the correlations of the last
+round, shrunk toward a rough function of distance, and then measures them again.
+"""
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from ..stations.neighbours import Neighbourhood, districts
+from .dynamics import Dynamics, depths
+
+_SETTLING = 16
+_MOST_KEPT, _KEPT_VALUES = 14, 10_000_000
+_DISTRICT, _HALO = 64, 8
+_LEAST_STRENGTH = 20
+
+
+class History:
+    """A few completed versions of the stations' scores.
+
+    Parameters
+    ----------
+    scores : ndarray (time, site)
+        NaN is missing.
+    censored : ndarray of bool (time, site)
+        Where the score is only an upper bound.
+    steps : ndarray of int (time,)
+    positions : ndarray (site, 3)
+    order : int
+        How many earlier times are set beside each.
+
+    Attributes
+    ----------
+    count : int
+        The number of windows of `order + 1` consecutive times with records.
+    """
+
+    def __init__(
+        self,
+        scores: np.ndarray,
+        censored: np.ndarray,
+        steps: np.ndarray,
+        positions: np.ndarray,
+        order: int,
+    ) -> None:
+        seen = ~np.isnan(scores).all(axis=1)
+        self._scores, self._censored, self._steps = scores[seen], censored[seen], steps[seen]
+        self._positions, self.order = positions, order
+        self._ends = np.flatnonzero(depths(self._steps, order) == order)
+        self.count = len(self._ends)
+        self._versions = self._completed()
+
+    def scatter(self, sites: np.ndarray) -> np.ndarray:
+        """Give the sum of z z' over the windows, for some sites at each time, earliest first."""
+        total = sum(self._products(x[:, sites].astype(float)) for x in self._versions)
+        return np.asarray(total) / len(self._versions)
+
+    def _products(self, values: np.ndarray) -> np.ndarray:
+        stack = np.hstack([values[self._ends + lag] for lag in range(-self.order, 1)])
+        return stack.T @ stack
+
+    def _completed(self) -> list[np.ndarray]:
+        if not (np.isnan(self._scores) | self._censored).any():
+            return [self._scores]
+        state = self._scores - 0.7 * self._censored
+        state = np.where(np.isnan(state), np.nanmean(state, axis=1, keepdims=True), state)
+        search, kept = Neighbourhood(self._positions), []
+        groups = [
+            (own, np.setdiff1d(search.nearest_of_any(self._positions[own], _HALO), own))
+            for own in districts(self._positions, _DISTRICT)
+        ]
+        for turn in range(-_SETTLING, int(np.clip(_KEPT_VALUES // state.size, 2, _MOST_KEPT))):
+            for k, (own, halo) in enumerate(groups):
+                seed = (turn + _SETTLING) * len(groups) + k
+                state[:, own] = self._redrawn(state, own, halo, seed)
+            kept += [state.astype(np.float32)] * (turn >= 0)
+        return kept
+
+    def _redrawn(
+        self, state: np.ndarray, own: np.ndarray, halo: np.ndarray, seed: int
+    ) -> np.ndarray:
+        """Draw what is hidden at some sites again, given those around them."""
+        sites = np.r_[own, halo]
+        scatter = self._products(state[:, sites])
+        strength = max(len(sites), _LEAST_STRENGTH)
+        rough = _rough_model(scatter / max(self.count, 1), self._positions[sites])
+        matrix = (strength * rough + scatter) / (strength + self.count)
+        values = np.hstack([self._scores[:, own], state[:, halo]])
+        censored = np.hstack([self._censored[:, own], np.zeros((len(state), len(halo)), bool)])
+        drawn = Dynamics(as_correlation(matrix)[None], self.order).complete(
+            values[None], censored, self._steps, np.inf, seed, state[:, sites]
+        )
+        return drawn[0, :, : len(own)]
+
+
+def as_correlation(covariance: np.ndarray) -> np.ndarray:
+    """Scale (a stack of) covariance matrices to unit variances."""
+    sd = np.sqrt(np.diagonal(covariance, axis1=-2, axis2=-1))
+    return covariance / (sd[..., None] * sd[..., None, :])
+
+
+def _rough_model(covariance: np.ndarray, positions: np.ndarray) -> np.ndarray:
+    """Fit an exponential with a nugget, times an autoregression, to a window's covariance."""
+    size, apart = len(positions), cdist(positions, positions)
+    matrix = as_correlation(covariance + 1e-6 * np.eye(len(covariance)))
+    pairs = np.triu_indices(size, 1)
+    seen, distance = matrix[pairs], apart[pairs]
+    weights = 1 / (1.01 - seen) ** 2
+    ranges = max(distance.mean(), 1e-9) * np.geomspace(0.03, 100, 24)
+    shapes = np.exp(-distance / ranges[:, None])
+    sills = np.clip(shapes @ (weights * seen) / (shapes**2 @ weights + 1e-300), 0, 0.995)
+    best = np.argmin((sills[:, None] * shapes - seen) ** 2 @ weights)
+    in_space = np.where(np.eye(size), 1, sills[best] * np.exp(-apart / ranges[best]))
+    lags = np.arange(len(matrix) // size)
+    beta = np.clip(np.diagonal(matrix, size).mean(), -0.98, 0.98) if len(lags) > 1 else 0.0
+    return np.kron(beta ** abs(lags - lags[:, None]), in_space)

@@ -1,0 +1,122 @@
+"""The likelihood of a `Learned` correlation, with the stations' own matrix integrated out."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pytensor.tensor as pt
+
+from ...fields.dynamics import depths, window
+from ...fields.history import History, as_correlation
+from ...likelihoods.kernel_op import Tensor
+from ...likelihoods.student_freedom import FreedomCurve
+from ...likelihoods.wishart import wishart_loglik
+from ...stations.errors import InputError, listing
+from ...stations.neighbours import districts
+from ..copulas import Copula
+from ..correlations.serial import Serial
+from ..inputs.network import Network
+from ..margins.base import Levels
+from ..margins.stack import Margins
+from ..parameters import Values, completed
+from .graphs import Likelihood
+
+MOST_COLUMNS = 200
+"""Larger networks are cut into groups of neighbours, which are taken as independent."""
+
+_FEWEST_TIMES = 10
+
+
+class Learning(Likelihood):
+    """The density of the completed scores; with a memory, of each time given the one before."""
+
+    name = "learned"
+
+    def __init__(self, network: Network, copula: Copula, margins: Margins, order: int) -> None:
+        self.network, self.margins, self.order = network, margins, order
+        self._refuse_unsuitable()
+        self._has_df = "df" in copula.domains and not np.isscalar(vars(copula)["df"])
+        self._groups = districts(network.stations.positions, MOST_COLUMNS // (order + 1))
+        sites, pairs = len(network.sites), []
+        self._sizes: list[int] = []
+        for group in self._groups:
+            columns = (group + sites * np.arange(order + 1)[:, None]).ravel()
+            for part in self._whole_and_past(np.broadcast_to(columns, (len(columns),) * 2)):
+                pairs.append(np.stack([part.T.ravel(), part.ravel()]))
+                self._sizes.append(len(part))
+        first, second = np.sort(np.hstack(pairs), axis=0)
+        first, second = (x - first // sites * sites for x in (first, second))  # Only lags matter.
+        distinct, self._place = np.unique(second * sites + first, return_inverse=True)
+        points = window(network.points, range(order + 1))
+        self.lags = points[distinct % sites].lags(points[distinct // sites])
+
+    def _refuse_unsuitable(self) -> None:
+        if sampled := [p.name for p in self.margins.parameters if p.prior is not None]:
+            raise InputError(
+                f"Learned needs a margin that is fitted before the copula, and {listing(sampled)} "
+                "would be sampled with it; use Ranks(), Rain(), or BySite() in place of Trend()"
+            )
+        steps = self.network.steps[self.network.reporting.any(axis=1)]
+        if (count := np.sum(depths(steps, self.order) == self.order)) < _FEWEST_TIMES:
+            kind = "pairs of consecutive times" if self.order else "times"
+            raise InputError(
+                f"Learned needs records at {_FEWEST_TIMES} or more {kind}, and there are {count}; "
+                "use its correlation function alone"
+            )
+
+    def _whole_and_past(self, matrix: np.ndarray) -> list[np.ndarray]:
+        past = len(matrix) // (self.order + 1) * self.order
+        return [matrix, matrix[:past, :past]] if past else [matrix]
+
+    def _records(self) -> tuple[np.ndarray, np.ndarray]:
+        network, margins = self.network, self.margins
+        estimates = completed(margins.parameters, margins.site_draws(1, None), 1)
+        rows, sites = np.arange(len(network.times)), np.arange(len(network.sites))
+        scores, censored = margins.scores(estimates, rows, sites)
+        return scores[0], censored
+
+    @cached_property
+    def history(self) -> History:
+        """The completed scores."""
+        network = self.network
+        return History(*self._records(), network.steps, network.stations.positions, self.order)
+
+    @cached_property
+    def _scatters(self) -> list[np.ndarray]:
+        return [self.history.scatter(group) for group in self._groups]
+
+    @cached_property
+    def _freedom(self) -> FreedomCurve:
+        """The evidence on `df`, from each station and the one that is most like it."""
+        found = {}
+        for group, scatter in zip(self._groups, self._scatters, strict=True):
+            alike = as_correlation(scatter)[: len(group), : len(group)] - 2 * np.eye(len(group))
+            for own, other in enumerate(alike.argmax(axis=1)):
+                found[tuple(sorted(group[[own, other]]))] = alike[own, other]
+        return FreedomCurve(*self._records(), np.array(list(found)), np.array(list(found.values())))
+
+    def _own_arrays(self, levels: Levels, counts: np.ndarray) -> dict[str, np.ndarray]:
+        parts = [part.ravel() for x in self._scatters for part in self._whole_and_past(x)]
+        return {"scatter": np.concatenate(parts), "place": self._place}
+
+    def graph(
+        self, parts: tuple[Any, Serial | None], margins: tuple, values: Values, arrays: Values
+    ) -> Tensor:
+        (copula, serial), lags = parts, self._lags(arrays)
+        rho = copula.correlation.at(lags)
+        if serial is not None:
+            in_time = pt.mean(pt.as_tensor_variable(serial.lag_one()))
+            rho = rho * (lags.same_time + ~lags.same_time * in_time)
+        signs = [1, -1][: self.order + 1] * len(self._groups)
+        strength = pt.as_tensor_variable(copula.correlation.strength)
+        model, count = rho[arrays["place"]], self.history.count
+        total = wishart_loglik(model, arrays["scatter"], strength, count, self._sizes, signs)
+        return total + self._freedom(copula.df) if self._has_df else total
+
+    def posterior_mean(self, model: np.ndarray, strength: np.ndarray, sites: np.ndarray) -> Any:
+        """Give some sites' correlations (draw, column, column) in a window, given the records."""
+        return as_correlation(strength[:, None, None] * model + self.history.scatter(sites))
+
+    def __str__(self) -> str:
+        groups = f", in {len(self._groups)} groups of sites" if len(self._groups) > 1 else ""
+        return f"learned, with the stations' own correlations integrated out{groups}"
