@@ -64,12 +64,16 @@ class RecordsRV(SymbolicRandomVariable):
 
 
 def records_variable(posterior: Posterior, values: Tensor) -> Tensor:
-    """Make the random variable: one event for a pairwise likelihood, and else one a replicate."""
+    """Make the random variable: an event for each replicate, unless pairwise or calibrated.
+
+    Those are one event, so that `pm.compute_log_likelihood` gives LOO no terms to misread.
+    """
     rng, inner = pytensor.shared(np.random.default_rng()), values.type()
     inner_rng = rng.type()
     next_rng, seed = pt.random.integers(0, 2**62, rng=inner_rng, return_next_rng=True)
     problem = posterior.problem
-    event = "tsv"[problem.likelihood.name != "pairwise" : problem.network.data.ndim]
+    whole = problem.likelihood.name == "pairwise" or problem.calibrated
+    event = "tsv"[not whole : problem.network.data.ndim]
     op = RecordsRV(
         inputs=[inner_rng, inner],
         outputs=[next_rng, _Simulate(posterior)(inner, seed)],
@@ -97,4 +101,4 @@ def _log_density(
     arrays = packed(problem.arrays | posterior.calibration.arrays())
     moved, tilt = adjusted(posterior.space.forward(free), arrays, pt.tanh)
     terms = problem.loglik(posterior.space.backward(moved), arrays)
-    return terms + tilt / terms.size
+    return terms.sum() + tilt

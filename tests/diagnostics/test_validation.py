@@ -3,6 +3,7 @@
 import arviz as az
 import numpy as np
 import pandas as pd
+import pymc as pm
 import pytest
 import xarray as xr
 from hypothesis import given, strategies as st
@@ -200,3 +201,18 @@ def test_loo_is_not_run_on_a_calibrated_likelihood(student_data):
     assert gc.compare(fits).attrs["method"] == "clic"
     with pytest.raises(gc.InputError, match="a calibrated likelihood"):
         gc.compare(fits, "loo")
+    model, idata = fits["Gaussian"]
+    assert "log_likelihood" not in idata
+    assert pm.logp(model["records"], model.rvs_to_values[model["records"]]).ndim == 0
+
+
+@pytest.mark.parametrize("options", [{}, {"gaps": 10}, {"period": 5}])
+def test_held_out_records_keep_their_own_covariate_in_time(options):
+    """The records are a guide plus a little noise, so a misplaced guide would show."""
+    guide = observed(np.random.default_rng(1).standard_normal(VALUES.shape), SITES)
+    data = (guide + 0.1 * VALUES).assign_coords(radar=(("time", "site"), guide.values))
+    model = gc.Model(data, KNOWN, margins.Guided(margins.Normal(0, 1), "radar"))
+    scores = gc.cross_validate(
+        model, None, folds=2, times=data["time"].values[50:150], draws=20, **options
+    )
+    assert (scores["mean"] - scores["observed"]).std() < 0.2 * scores["observed"].std()

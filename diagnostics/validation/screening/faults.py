@@ -63,6 +63,12 @@ def mistimed_throughout(search: Search) -> Iterator[Finding]:
             yield mistiming(site, 0, len(own) - 1, evidence[site], lags[best])
 
 
+def _reach(gains: np.ndarray) -> int:
+    """Count the rows that a stretch should grow by: all, unless they speak against it."""
+    sums = np.r_[0, np.cumsum(gains - 0.05)]
+    return len(gains) if sums[-1] > sums.max() - 2 else int(sums.argmax())
+
+
 def mistimed(search: Search) -> Iterator[Finding]:
     """Find stretches that agree far better with the neighbours' records of another time."""
     records, found = search.records, []
@@ -76,9 +82,8 @@ def mistimed(search: Search) -> Iterator[Finding]:
         gain = np.minimum(np.log(now / then), np.log(blank / then).clip(0))
         weights = np.where(gain > 0, gain, 3 * gain) / repeats
         for site, first, last, evidence in stretches(weights, 2 * search.enough):
-            # The ends of the record go with the stretch, unless they speak against it.
-            before, after = (np.nansum(x) for x in (gain[:first, site], gain[last + 1 :, site]))
-            first, last = 0 if before > -2 else first, len(own) - 1 if after > -2 else last
+            plain = np.nan_to_num(np.log(now[:, site] / then[:, site]))
+            first, last = first - _reach(plain[:first][::-1]), last + _reach(plain[last + 1 :])
             series = (x[first : last + 1, site] for x in (own, records.expected, moved))
             if _belongs_elsewhere(*series):
                 found.append(mistiming(site, first, last, evidence / 2, lag))

@@ -53,7 +53,7 @@ def accumulated(search: RainSearch) -> Iterator[Finding]:
         error = (np.sqrt(values[last, site]) - np.sqrt(owed[back])) / spread
         evidence = missed[rows, site].sum() + surprise(records.errors[last, site]) - error**2 / 2
         # The first reading after an absence is the likeliest of all to be a sum.
-        evidence += 3 * np.isnan(values[last - 1, site]) - np.log1p(back)
+        evidence += 6 * np.isnan(values[last - 1, site]) - np.log1p(back)
         if back and abs(error) < 2 and evidence >= search.enough:
             yield Finding(site, last - back, last, "accumulated", evidence, back + 1)
 
