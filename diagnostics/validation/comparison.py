@@ -42,6 +42,8 @@ def _scores_same_thing(first: Problem, second: Problem) -> bool:
 def _obstacle(problems: list[Problem], method: str) -> str | None:
     """Say why a likelihood-based method would mislead, if it would."""
     first, kinds = problems[0], {problem.likelihood.name for problem in problems}
+    if any(problem.learning for problem in problems):
+        return "a Learned likelihood is of records that were completed first, and has no terms"
     if len(kinds) > 1:
         one, other = sorted(kinds, reverse=True)[:2]
         return f"a {one} likelihood cannot be ranked against a {other} one"

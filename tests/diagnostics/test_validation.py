@@ -216,3 +216,14 @@ def test_held_out_records_keep_their_own_covariate_in_time(options):
         model, None, folds=2, times=data["time"].values[50:150], draws=20, **options
     )
     assert (scores["mean"] - scores["observed"]).std() < 0.2 * scores["observed"].std()
+
+
+def test_learned_correlations_never_see_the_hidden_records_and_are_ranked_by_validation():
+    copula = gc.Gaussian(gc.Learned(KNOWN.correlation, 20))
+    data = observed(VALUES, SITES)
+    hidden = (data["time"] < data["time"][60]) & (data["site"] == data["site"][0].item())
+    models = [gc.Model(x, copula, margins.Normal(0, 1)) for x in (data, data.where(~hidden, -data))]
+    first, second = (gc.cross_validate(x, None, gaps=hidden, draws=20)["mean"] for x in models)
+    assert_array_equal(first, second)
+    with pytest.raises(gc.InputError, match="a Learned likelihood"):
+        gc.compare(dict.fromkeys("ab", (models[0], None)), "clic")
