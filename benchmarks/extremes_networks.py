@@ -23,6 +23,8 @@ import geocopula as gc
 REFERENCE = Path(__file__).parents[1] / "tests" / "reference" / "swiss_maxstable.json"
 MIXTURE = gc.MaxMixture(gc.BrownResnick(), gc.Inverted(gc.BrownResnick()))
 COPULAS = {
+    "scale mixture": gc.ScaleMixture(),
+    "Gaussian": gc.Gaussian(),
     "Brown-Resnick": gc.BrownResnick(),
     "Schlather": gc.Schlather(),
     "extremal-t": gc.ExtremalT(),
@@ -102,26 +104,35 @@ def convergence(folder):
 
 
 def kriged(data, fold):
-    """Give square-root kriging's mean CRPS and coverage over the same folds."""
+    """Give square-root kriging's CRPS and coverage (time, site) over the same folds."""
     draws = np.empty((200, *data.shape))
     for held in (fold == k for k in np.unique(fold)):
         draws[..., held] = kriging_draws(data.isel(site=~held), data.isel(site=held), power=0.5)
     low, high = np.quantile(draws, [0.05, 0.95], axis=0, method="hazen")
     covered = (low <= data.values) & (data.values <= high)
-    return crps(draws, data.values, independent=False).mean(), covered.mean()
+    return crps(draws, data.values, independent=False), covered
 
 
-def held_out(folder):
+def skill(name, data, scores, rival):
+    """Set a model's CRPS over the rival's: in all, and in the third of years of each kind."""
+    score, covered = scores
+    low, _, high = np.array_split(np.argsort(data.values.mean(axis=1)), 3)
+    ratios = {"ratio": slice(None), "driest years": low, "wettest years": high}
+    found = {title: score[x].mean() / rival[x].mean() for title, x in ratios.items()}
+    covers = {"coverage": covered.mean(), "driest": covered[low].mean()}
+    return {"model": name, "CRPS": score.mean(), **found, **covers, "wettest": covered[high].mean()}
+
+
+def held_out(folder, copulas=COPULAS):
     """Predict each fifth of the Swiss gauges from the others, refitting copula and margins."""
     swiss, rival = read(folder / "swiss_rain_maxima", "rain_max"), None
-    for name, copula in COPULAS.items():
+    for name, copula in copulas.items():
         model = gc.Model(swiss, copula, gc.margins.GEV())
         scores = gc.cross_validate(model, None, folds=5, refit=True, progressbar=False)
         if rival is None:
-            rival, covered = kriged(swiss, scores["fold"].values)
-            yield {"model": "square-root kriging", "coverage": covered, "CRPS": rival, "ratio": 1}
-        score, covered = (float(scores[x].mean()) for x in ("crps", "covered"))
-        yield {"model": name, "coverage": covered, "CRPS": score, "ratio": score / rival}
+            rival = kriged(swiss, scores["fold"].values)
+            yield skill("square-root kriging", swiss, rival, rival[0])
+        yield skill(name, swiss, (scores["crps"].values, scores["covered"].values), rival[0])
 
 
 def main():

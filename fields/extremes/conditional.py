@@ -1,59 +1,31 @@
-"""Conditional simulation from the nearest stations: choosing them, and feeding the kernel."""
+"""Conditional simulation from nearby stations: cutting up the work, and feeding the kernels."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import product
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from ...stations.errors import InputError, report
 from ...stations.geometry import Points
+from ...stations.neighbours import Neighbourhood
 from ..base import Records
+from .cells import Cells, in_sequence
+from .farther import add_farther_stations
 from .law import SITES, STATIONS
-from .mixture import FIRST, LARGEST_SCORE, SECOND, draw_cells
+from .mixture import LARGEST_SCORE, draw_cells
 from .part import Part
 from .storms import PROCESS
-from .stream import kernel
 
-_VALUES_AT_ONCE = 2**19
+_VALUES_AT_ONCE = 2**17
+_CELLS_AT_ONCE = 2**12
 _SCORES_COPIED_AT_ONCE = 2**24
 
+_BLUR = 0.2
+"""Each draw stretches each station's distances by up to exp(+-blur) when it picks the nearest.
 
-@kernel
-def _nearest(stations: np.ndarray, usable: np.ndarray, targets: np.ndarray) -> np.ndarray:
-    """List the usable stations (time, target, rank), nearest first and padded with -1."""
-    found = np.empty((len(usable), len(targets), STATIONS), np.int64)
-    best = np.empty(STATIONS)
-    for time in range(len(usable)):
-        for target in range(len(targets)):
-            row = found[time, target]
-            for rank in range(STATIONS):
-                row[rank], best[rank] = -1, math.inf
-            for station in range(len(stations)):
-                square = 0.0
-                for axis in range(3):
-                    square += (stations[station, axis] - targets[target, axis]) ** 2
-                if usable[time, station] and square < best[-1]:
-                    rank = STATIONS - 1
-                    while rank > 0 and square < best[rank - 1]:
-                        row[rank], best[rank] = row[rank - 1], best[rank - 1]
-                        rank -= 1
-                    row[rank], best[rank] = station, square
-    return found
-
-
-def _coarse_to_fine(stations: Points, targets: Points) -> list[int]:
-    """Order the targets so that each is the farthest from the stations and those before it."""
-    gaps = KDTree(stations.position).query(targets.position)[0]
-    order = []
-    for _ in range(len(targets)):
-        order.append(int(np.argmax(gaps)))
-        distances = np.linalg.norm(targets.position - targets.position[order[-1]], axis=1)
-        gaps = np.minimum(gaps, distances)
-        gaps[order[-1]] = -1
-    return order
+The draws then change their stations at different places, so that a map has no steps.
+"""
 
 
 def _informative(records: Records) -> np.ndarray:
@@ -78,15 +50,22 @@ def _report(reduced: int, total: int) -> None:
 
 
 class Conditioned:
-    """A max-mixture of one or two processes, given records."""
+    """A max-mixture of one or two processes, given records.
 
-    def __init__(self, parts: Sequence[Part], neighbours: int, records: Records) -> None:
+    A target is drawn exactly given `neighbours` stations, and corrected for up to `nearby` in all.
+    """
+
+    def __init__(
+        self, parts: Sequence[Part], neighbours: int, nearby: int, records: Records
+    ) -> None:
         if neighbours not in range(1, STATIONS + 1):
             raise InputError(f"neighbours must be from 1 to {STATIONS}; got {neighbours!r}")
-        self.parts, self.neighbours, self.records = parts, neighbours, _compact(records)
+        self.parts, self.records = parts, _compact(records)
+        self.neighbours, self.nearby = neighbours, nearby
+        self.searched = max(nearby, 2 * STATIONS)
         self.usable = _informative(self.records)
         maps = [np.zeros((1, 2, 2)) if p.to_discs is None else p.to_discs for p in parts]
-        origin = Points.at(np.zeros((1, 3)))
+        origin = records.points[:1]
         (self.draws,) = np.broadcast_shapes(
             len(records.scores),
             *(len(part.evaluate(origin.lags(origin))) for part in parts),
@@ -99,31 +78,46 @@ class Conditioned:
             self._stack(maps, 2, 2),
         )
 
+        self.at_once = max(1, min(_VALUES_AT_ONCE // self.draws, _CELLS_AT_ONCE))
+
     def marginal(self, targets: Points) -> np.ndarray:
         """Draw each target given its own nearest stations."""
-        times = len(self.usable)
-        out = np.empty((self.draws, times, len(targets)))
-        width = max(1, min(len(targets), _VALUES_AT_ONCE // self.draws))
-        length = max(1, _VALUES_AT_ONCE // (self.draws * width))
-        reduced = 0
+        times, known = self.usable.shape
+        points, stations = (
+            self.records.points + targets,
+            Neighbourhood(self.records.points.position),
+        )
+        blur = np.random.default_rng(0).uniform(-_BLUR, _BLUR, (self.draws, known))
+        out, stretch = np.empty((self.draws, times, len(targets))), np.exp(blur)
+        order = Neighbourhood(targets.position).side_by_side()
+        width = max(1, min(len(targets), self.at_once))
+        length, reduced = max(1, self.at_once // width), 0
         for start, first in product(range(0, times, length), range(0, len(targets), width)):
-            when, where = slice(start, start + length), slice(first, first + width)
-            records = self._during(when)
-            out[:, when, where], count = self._draw(records, self.usable[when], targets[where], 0)
-            reduced += count
+            when, where = slice(start, start + length), order[first : first + width]
+            found = stations.nearest_usable(
+                targets.position[where], self.searched + 1, self.usable[when]
+            )
+            cells = Cells.among(points, known + where, found, self.searched)
+            drawn, count = self._draw(self._during(when), points, cells, stretch, 0)
+            out[:, when, where], reduced = (
+                drawn.reshape(self.draws, -1, len(where)),
+                reduced + count,
+            )
         _report(reduced, out.size)
         return out
 
     def joint(self, targets: Points) -> np.ndarray:
         """Draw the targets in sequence, each given the nearest stations and earlier targets."""
-        order = _coarse_to_fine(self.records.points, targets)
         out = np.empty((self.draws, len(self.usable), len(targets)))
-        per_time = self.draws * (len(self.records.points) + len(targets))
-        length = max(1, _SCORES_COPIED_AT_ONCE // per_time)
-        reduced = 0
+        if not len(targets):
+            return out
+        gaps = Neighbourhood(self.records.points.position).gaps(targets.position)
+        order = Neighbourhood(targets.position).coarse_to_fine(gaps)
+        points, reduced = self.records.points + targets[order], 0
+        length = max(1, min(_SCORES_COPIED_AT_ONCE // (self.draws * len(points)), self.at_once))
         for start in range(0, len(self.usable), length):
             when = slice(start, start + length)
-            out[:, when], count = self._draw_in_order(when, targets, order)
+            out[:, when, order], count = self._draw_in_order(when, points)
             reduced += count
         _report(reduced, out.size)
         return out
@@ -134,31 +128,28 @@ class Conditioned:
         scores = np.broadcast_to(whole.scores[:, when], (self.draws, *self.usable[when].shape))
         return Records(whole.points, scores, whole.censored[when], whole.seeds[when])
 
-    def _draw_in_order(
-        self, when: slice, targets: Points, order: list[int]
-    ) -> tuple[np.ndarray, int]:
+    def _draw_in_order(self, when: slice, points: Points) -> tuple[np.ndarray, int]:
         """Do as `_draw` does, but make each target a station once it is drawn."""
-        given, padding = self._during(when), ((0, 0), (0, len(targets)))
-        known, usable = len(given.points), np.pad(self.usable[when], padding)
-        records = Records(
-            given.points + targets,
-            np.pad(np.asarray(given.scores, float), ((0, 0), *padding)),
-            np.pad(given.censored, padding),
-            given.seeds,
-        )
-        reduced = 0
-        for step, index in enumerate(order):
-            target = targets[index : index + 1]
-            drawn, count = self._draw(records, usable, target, step)
-            records.scores[..., known + index] = drawn[..., 0]
+        given, known = self._during(when), len(self.records.points)
+        padding = ((0, 0), (0, len(points) - known))
+        scores = np.pad(np.asarray(given.scores, float), ((0, 0), *padding))
+        records = Records(points, scores, np.pad(given.censored, padding), given.seeds)
+        sequence = in_sequence(points, self.usable[when], self._later_twins(points), self.searched)
+        reduced, unstretched = 0, np.ones((1, len(points)))
+        for step, cells in enumerate(sequence):
+            scores[..., known + step], count = self._draw(records, points, cells, unstretched, step)
             reduced += count
-            # The target stands in for its twins, which would only crowd out other neighbours.
-            on_top = np.flatnonzero((records.points.position == target.position).all(axis=1))
-            if len(on_top) > 1:
-                twins = self._twins(records.points[on_top], targets[np.full(len(on_top), index)])
-                usable[:, on_top[twins.all(axis=0)]] = False
-            usable[:, known + index] = True
-        return records.scores[..., known:], reduced
+        return scores[..., known:], reduced
+
+    def _later_twins(self, points: Points) -> np.ndarray:
+        """Give each point's next twin among the targets; both would only crowd out others."""
+        first, second = Neighbourhood(points.position).pairs_within(0).T
+        found = np.full(len(points), len(points))
+        if len(first):
+            same = self._twins(points[first], points[second]).all(axis=0)
+            same &= second >= len(self.records.points)
+            np.minimum.at(found, first[same], second[same])
+        return found
 
     def _stack(self, arrays: Sequence[np.ndarray | float], *shape: int) -> np.ndarray:
         """Give one array (part, draw, *shape)."""
@@ -175,47 +166,32 @@ class Conditioned:
         return same
 
     def _draw(
-        self, records: Records, usable: np.ndarray, targets: Points, step: int
+        self, records: Records, points: Points, cells: Cells, stretch: np.ndarray, step: int
     ) -> tuple[np.ndarray, int]:
-        """Draw scores (draw, time, target), and count those that had to drop a neighbour."""
-        points = records.points + targets
-        positions = np.ascontiguousarray(points.position, float)
-        known = len(records.points)
-        near = _nearest(positions[:known], usable, positions[known:]).reshape(-1, STATIONS)
-        time, target = np.divmod(np.arange(len(near)), len(targets))
-        target += known
-        out, ceiling = self._copy_twins(records, points, time, target, near)
+        """Draw scores (draw, cell), and count those that had to drop a neighbour."""
+        out, ceiling = self._copy_twins(records, points, cells)
         reduced = 0
         for count in range(self.neighbours, -1, -1):
             pending = np.isnan(out)
-            cells = np.flatnonzero(pending.any(axis=0))
-            if not len(cells):
+            index = np.flatnonzero(pending.any(axis=0))
+            if not len(index):
                 break
             if count == self.neighbours - 1:
                 reduced = int(pending.sum())
-            near[:, count:] = -1
-            # In order of index, so that targets with the same stations can share their work.
-            stations = np.sort(near[cells], axis=1)[:, ::-1]
-            order = np.lexsort((*stations.T, time[cells]))
-            cells = cells[order]
-            sites = np.column_stack([stations[order], target[cells]])
-            out[:, cells] = self._run(records, points, time[cells], sites, step, out[:, cells])
-        return np.minimum(out, ceiling).reshape(self.draws, len(usable), len(targets)), reduced
+            own, pending = cells.some(index), pending[:, index]
+            drawn = self._run(records, points, own, own.chosen(count, stretch), pending, step)
+            out[:, index] = np.where(pending, drawn, out[:, index])
+        return np.minimum(out, ceiling), reduced
 
     def _copy_twins(
-        self,
-        records: Records,
-        points: Points,
-        time: np.ndarray,
-        target: np.ndarray,
-        near: np.ndarray,
+        self, records: Records, points: Points, given: Cells
     ) -> tuple[np.ndarray, np.ndarray]:
         """Give the values (else NaN) and bounds of cells that are a station, to the last digit."""
+        time, target = given.time, given.target
         values = np.full((self.draws, len(time)), np.nan)
         bounds = np.full_like(values, np.inf)
-        for station in near.T[::-1]:
-            on_top = (points.position[station] == points.position[target]).all(axis=1)
-            cells = np.flatnonzero(on_top & (station >= 0))
+        for slot in reversed(range(STATIONS)):
+            station, cells = given.near[:, slot], np.flatnonzero(given.distance[:, slot] == 0)
             if len(cells):
                 same = self._twins(points[station[cells]], points[target[cells]])
                 scores = records.scores[:, time[cells], station[cells]]
@@ -229,38 +205,31 @@ class Conditioned:
         self,
         records: Records,
         points: Points,
-        time: np.ndarray,
-        sites: np.ndarray,
+        cells: Cells,
+        chosen: np.ndarray,
+        wanted: np.ndarray,
         step: int,
-        out: np.ndarray,
     ) -> np.ndarray:
-        """Fill the NaN of `out` (draw, cell), given each cell's stations and target in `sites`."""
-        stations = sites[:, :STATIONS]
-        present = stations >= 0
-        cell, rank = np.nonzero(present)
-        scores, exact = np.zeros((self.draws, *stations.shape)), np.zeros_like(present)
-        scores[:, cell, rank] = records.scores[:, time[cell], stations[cell, rank]]
-        exact[cell, rank] = ~records.censored[time[cell], stations[cell, rank]]
-        bits = 1 << np.arange(STATIONS)
-        observed = (
-            scores.clip(-LARGEST_SCORE, LARGEST_SCORE, out=scores),
-            present @ bits,
-            exact @ bits,
-            records.seeds[time].astype(np.int64),
-        )
-        changes = np.diff(np.column_stack([time, stations]), axis=0, prepend=-1).any(axis=1)
-        sites = np.where(sites < 0, sites[:, -1:], sites)
-        codes = sites[:, FIRST] * len(points) + sites[:, SECOND]
-        distinct, pairs = np.unique(codes, return_inverse=True)
-        lags = points[distinct // len(points)].lags(points[distinct % len(points)])
-        tables = self._stack([part.evaluate(lags) for part in self.parts], len(distinct))
-        layout = (
-            np.cumsum(changes),
-            np.ascontiguousarray(pairs.reshape(codes.shape)),
-            np.ascontiguousarray(points.position[sites, :2], float),
-        )
-        out = np.ascontiguousarray(out)
+        """Draw the `wanted` scores (draw, cell) given the `chosen` slots; NaN where that fails."""
+        chosen = np.broadcast_to(chosen, (self.draws, *chosen.shape[1:])).copy()
+        scores = records.scores[:, cells.time[:, None], cells.near]
+        scores = np.ascontiguousarray(scores.clip(-LARGEST_SCORE, LARGEST_SCORE), float)
+        exact = np.ascontiguousarray(~records.censored[cells.time[:, None], cells.near])
+        lags, pairs = cells.pairs(points)
+        tables = self._stack([part.evaluate(lags) for part in self.parts], len(lags.east))
+        xy = np.ascontiguousarray(points.position[cells.slots(), :2], float)
+        order, group = cells.grouped(chosen)
+        order[~np.take_along_axis(wanted, order, axis=1)] = -1
+        out, layout = np.full(wanted.shape, np.nan), (order, group, chosen, pairs, xy)
+        observed = (scores, exact, records.seeds[cells.time].astype(np.int64))
         draw_cells(self._workspace(), (*self.parameters, tables), layout, observed, step, out)
+        if self.nearby:
+            correlation = sum(
+                share[:, None] * part.score_correlation(table, lags)
+                for part, share, table in zip(self.parts, self.parameters[0], tables, strict=True)
+            )
+            layout = (chosen, pairs, np.ascontiguousarray(cells.weight))
+            add_farther_stations(correlation, layout, observed[:2], out)
         return out
 
     def _workspace(self) -> np.ndarray:

@@ -10,9 +10,6 @@ from .orthants import rate_of_score, score_of_rate
 from .storms import BROWN_RESNICK
 from .stream import Record, kernel, pick, restart
 
-FIRST, SECOND = (np.ascontiguousarray(sites) for sites in np.triu_indices(SITES, 1))
-"""The two ends of each pair among the stations and the target."""
-
 IMPLAUSIBLE = 1e-6
 """Records are refused if they are this much less likely than under independence.
 
@@ -67,56 +64,70 @@ def _condition_parts(parts: np.ndarray, rates: np.ndarray, exact: int, odds: np.
 
 
 @kernel
-def _place(
-    part: Record, table: np.ndarray, pairs: np.ndarray, xy: np.ndarray, to_discs: np.ndarray
-) -> None:
-    for pair in range(len(FIRST)):
-        i, k, value = FIRST[pair], SECOND[pair], table[pairs[pair]]
-        value = value + _NUGGET if part.kind == BROWN_RESNICK else value * (1 - _NUGGET)
-        part.dependence[i, k] = part.dependence[k, i] = value
+def _place(part: Record, table: np.ndarray, cell: tuple, to_discs: np.ndarray) -> None:
+    slots, pairs, xy = cell
+    for i in range(SITES):
+        for k in range(i):
+            value = table[pairs[slots[i], slots[k]]]
+            value = value + _NUGGET if part.kind == BROWN_RESNICK else value * (1 - _NUGGET)
+            part.dependence[i, k] = part.dependence[k, i] = value
     if part.discs:
         for site in range(SITES):
+            east, north = xy[slots[site], 0], xy[slots[site], 1]
             for axis in range(2):
-                part.xy[site, axis] = (
-                    to_discs[axis, 0] * xy[site, 0] + to_discs[axis, 1] * xy[site, 1]
-                )
+                part.xy[site, axis] = to_discs[axis, 0] * east + to_discs[axis, 1] * north
+
+
+@kernel
+def _read_stations(
+    parts: np.ndarray, slots: np.ndarray, scores: np.ndarray, exact: np.ndarray, rates: np.ndarray
+) -> int:
+    """Set the stations in use and their `rates`, and give the set of those that are exact."""
+    present, exacts = 0, 0
+    for site in range(STATIONS):
+        rates[site] = 1.0
+        if slots[site] < len(scores):
+            present, exacts = present | 1 << site, exacts | exact[slots[site]] << site
+            rates[site] = rate_of_score(scores[slots[site]])
+    parts[0].stations = parts[1].stations = present
+    return exacts
 
 
 @kernel
 def draw_cells(
     parts: np.ndarray,
     parameters: tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray],
-    layout: tuple[np.ndarray, np.ndarray, np.ndarray],
-    records: tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray],
+    layout: tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray],
+    records: tuple[np.ndarray, np.ndarray, np.ndarray],
     step: int,
     out: np.ndarray,
 ) -> None:
-    """Draw the scores `out` (draw, cell) that are NaN; those with refused records stay NaN.
+    """Draw the scores `out` (draw, cell) of the cells in `order`, skipping any -1.
 
-    A cell is one target at one time. Neighbouring cells of one `group` share their stations and
+    Those with refused records stay NaN. Successive cells of one `group` share their stations and
     time, and so the work of conditioning.
     """
     shares, dfs, to_discs, tables = parameters
-    group, pairs, xy = layout
-    scores, stations, exact, seeds = records
-    rates, odds = np.empty(STATIONS), np.empty(SUBSETS)
+    order, group, chosen, pairs, xy = layout
+    scores, exact, seeds = records
+    rates, odds, slots = np.empty(STATIONS), np.empty(SUBSETS), np.full(SITES, exact.shape[1])
     for draw in range(out.shape[0]):
         ready, possible = -1, False
         for index in range(len(shares)):
             parts[index].share, parts[index].df = shares[index, draw], dfs[index, draw]
-        for cell in range(out.shape[1]):
-            if not math.isnan(out[draw, cell]):
+        for cell in order[draw]:
+            if cell < 0:
                 continue
+            for site in range(STATIONS):
+                slots[site] = chosen[draw, cell, site]
             for index in range(len(shares)):
-                part = parts[index]
-                _place(part, tables[index, draw], pairs[cell], xy[cell], to_discs[index, draw])
-            if group[cell] != ready:
+                own = (slots, pairs[cell], xy[cell])
+                _place(parts[index], tables[index, draw], own, to_discs[index, draw])
+            if group[draw, cell] != ready:
                 for index in range(2):
-                    parts[index].stations = stations[cell]
                     restart(parts[index].stream, seeds[cell], draw, 4 * step + index)
-                for site in range(STATIONS):
-                    rates[site] = rate_of_score(scores[draw, cell, site])
-                ready, possible = group[cell], _condition_parts(parts, rates, exact[cell], odds)
+                exacts = _read_stations(parts, slots, scores[draw, cell], exact[cell], rates)
+                ready, possible = group[draw, cell], _condition_parts(parts, rates, exacts, odds)
             if possible:
                 rate = math.inf
                 for index in range(2):

@@ -26,17 +26,22 @@ class _ExtremeField(Field):
 
     picks_neighbours = True
     neighbours = 3
-    """How many stations a target is conditioned on: 1, 2 or 3."""
+    """How many stations a target is conditioned on exactly: 1, 2 or 3."""
+    nearby = 16
+    """How many stations in all then correct that draw, by kriging; 0 for none."""
 
     _parts: tuple[Part, ...]
 
     def joint(self, records: Records, targets: Points) -> np.ndarray:
         """Draw the targets from coarse to fine, each given the nearest stations and targets."""
-        return Conditioned(self._parts, self.neighbours, records).joint(targets)
+        return self._given(records).joint(targets)
 
     def marginal(self, records: Records) -> Sampler:
-        """Prepare to draw each target exactly, given its nearest stations."""
-        return Conditioned(self._parts, self.neighbours, records).marginal
+        """Prepare to draw each target, given its nearest stations."""
+        return self._given(records).marginal
+
+    def _given(self, records: Records) -> Conditioned:
+        return Conditioned(self._parts, self.neighbours, self.nearby, records)
 
 
 class _MaxStableField(_ExtremeField):
@@ -72,6 +77,8 @@ class SmithField(BrownResnickField):
     semivariogram : LagFunction
         h' S^-1 h / 2, for storms of covariance S.
     """
+
+    nearby = 0  # Three records fix one of its storms, which leaves kriging nothing to add.
 
 
 class ExtremalTField(_MaxStableField):
@@ -120,7 +127,7 @@ class InvertedField(_ExtremeField):
 
     def __init__(self, base: Field) -> None:
         self._parts = (replace(_max_stable_part("base", base), inverted=True),)
-        self._base = base
+        self._base, self.nearby = base, base.nearby  # type: ignore[attr-defined]
 
     def simulate(self, points: Points, n: int, rng: np.random.Generator) -> np.ndarray:
         """Draw `n` exact, independent replicates: scores (draw, n, point)."""
