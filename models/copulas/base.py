@@ -74,6 +74,10 @@ class Copula(Component):
         """List the latent variables that the full likelihood needs sampled."""
         return []
 
+    def doubt_about_prediction(self) -> str | None:
+        """Say why this family's predictions are not to be trusted, if that is so."""
+        return None
+
     def sampler_options(self) -> dict[str, Any]:
         """Give this family's own defaults for `pm.sample`."""
         return {}

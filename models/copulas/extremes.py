@@ -121,6 +121,13 @@ class Smith(_LogGaussian):
     def field(self, memory: Memory | None = None) -> Field:
         return extremes.SmithField(self._semivariogram)
 
+    def doubt_about_prediction(self) -> str | None:
+        return (
+            "Smith's storms are too smooth for real records, so its intervals are too narrow: "
+            "those of 90% covered about 75% of held-out rain maxima; predict with BrownResnick, "
+            "ExtremalT or ScaleMixture"
+        )
+
 
 @register("Schlather")
 class Schlather(Correlated, MaxStable):
@@ -245,6 +252,9 @@ class Inverted(Copula):
 
     def field(self, memory: Memory | None = None) -> Field:
         return extremes.InvertedField(self.max_stable.field())
+
+    def doubt_about_prediction(self) -> str | None:
+        return self.max_stable.doubt_about_prediction()
 
 
 @register("MaxMixture")

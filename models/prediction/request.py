@@ -110,6 +110,8 @@ class Request:
 
     def predictor(self, idata: Any) -> tuple[Predictor, int]:
         """Choose the posterior's draws, and say how many chains they come in."""
+        if doubt := self.problem.copula.doubt_about_prediction():
+            warn(doubt)
         key = int(self.rng.integers(2**63))
         drawn, chains = select_draws(self.fitted or self.problem, idata, self.draws, self.rng)
         return Predictor(self.problem, drawn, self.rows, key), chains

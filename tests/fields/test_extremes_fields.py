@@ -1,5 +1,6 @@
 """Extreme-value fields against closed forms, and redrawn fields against the originals."""
 
+import copy
 import pickle
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
@@ -250,6 +251,58 @@ def test_draws_do_not_depend_on_how_the_work_is_split(monkeypatch):
     monkeypatch.setattr("geocopula.fields.extremes.conditional._VALUES_AT_ONCE", 40)
     np.testing.assert_array_equal(sampler(targets), whole)
     assert np.all(field.marginal(records(stations, scores, 0.0, seed=50))(targets) != whole)
+
+
+def scattered(count, seed):
+    return points(np.random.default_rng(seed).uniform(0, 2, (count, 2)))
+
+
+def test_a_gaussian_part_alone_is_kriged_from_all_its_stations():
+    field = MaxMixtureField(ZOO["teg"][0], PlainGaussian(decay(2)), 0 * ONE)
+    sites = scattered(11, 14)
+    matrix, scores = decay(2)(sites.cross(sites))[0], np.linspace(-1, 1.5, 10)
+    weights = np.linalg.solve(matrix[:10, :10], matrix[10, :10])
+    law = stats.norm(weights @ scores, np.sqrt(1 - weights @ matrix[10, :10]))
+    observed = records(sites[:10], np.tile(scores, (1, 6000, 1)))
+    for drawn in (field.marginal(observed)(sites[10:]), field.joint(observed, sites[10:])):
+        assert stats.kstest(drawn.ravel(), law.cdf).pvalue > 1e-3
+
+
+@may_drop_neighbours
+@pytest.mark.parametrize(
+    "name", ["brown-resnick", "extremal-t", "teg", "inverted schlather", "brown-resnick + gaussian"]
+)
+@pytest.mark.parametrize("censor", [-np.inf, 0.5])
+def test_farther_stations_keep_the_margin_and_bring_draws_nearer_the_truth(name, censor):
+    field, sites = copy.copy(ZOO[name][0]), scattered(24, 15)
+    scores = field.simulate(sites, 1500, np.random.default_rng(16))
+    observed, truth = records(sites[:20], scores[..., :20], censor), ndtr(scores[..., 20:])
+    drawn, field.nearby = ndtr(field.marginal(observed)(sites[20:])), 0
+    from_three = ndtr(field.marginal(observed)(sites[20:]))
+    for level, slack in [(0.5, 0.03), (0.9, 0.015), (0.99, 0.005)]:
+        assert abs(np.mean(drawn > level) - np.mean(truth > level)) < slack
+    assert np.mean((drawn - truth) ** 2) < np.mean((from_three - truth) ** 2)
+
+
+@pytest.mark.parametrize(
+    ("name", "error"), [("brown-resnick", 0.03), ("extremal-t", 0.07), ("teg", 0.07)]
+)
+def test_the_kriging_uses_nearly_the_correlation_of_the_scores(name, error):
+    field, sites = ZOO[name][0], points([[0, 0], [0.1, 0], [0.5, 0], [1.2, 0], [4, 0]])
+    (part,), lags = field._parts, sites[np.zeros(4, int)].lags(sites[1:])
+    simulated = np.corrcoef(field.simulate(sites, 20000, np.random.default_rng(17))[0].T)[0, 1:]
+    assert part.score_correlation(part.evaluate(lags), lags)[0] == pytest.approx(
+        simulated, abs=error
+    )
+
+
+@may_drop_neighbours
+def test_a_map_has_no_steps_where_the_nearest_stations_change():
+    field, stations = BrownResnickField(power(np.ones(100), 1)), scattered(30, 18)
+    scores = ZOO["brown-resnick"][0].simulate(stations, 1, np.random.default_rng(19))
+    line = points(np.linspace([0, 0.9], [2, 1.1], 1000), 30)
+    means = field.marginal(records(stations, scores))(line).mean(axis=0).ravel()
+    assert np.abs(np.diff(means)).max() < 0.04 * np.ptp(means)
 
 
 def linear(lags):

@@ -77,9 +77,9 @@ def draw(field, records, targets):
     return drawn
 
 
-def swiss_coverage_and_crps(name, neighbours, folds=4):
+def swiss_coverage_and_crps(name, nearby, folds=4):
     (scores, sites), field = swiss_scores(), swiss_fields(99)[name]
-    field.neighbours = neighbours
+    field.nearby = nearby
     covered, crps = [], []
     for fold in range(folds):
         held = np.arange(len(sites)) % 4 == fold
@@ -89,22 +89,19 @@ def swiss_coverage_and_crps(name, neighbours, folds=4):
         spread = np.tensordot(np.arange(-98, 99, 2), drawn, 1) / (99 * 98)
         crps.append(np.abs(drawn - truth).mean(axis=0) - spread)
     coverage, score = np.hstack(covered).mean(), np.hstack(crps).mean()
-    print(f"{name}, {neighbours} neighbours: coverage {coverage:.3f}, CRPS {score:.3f}")
+    print(f"{name}, {nearby or 3} stations: coverage {coverage:.3f}, CRPS {score:.3f}")
     return coverage, score
 
 
 def test_intervals_cover_held_out_swiss_maxima():
-    assert 0.85 < swiss_coverage_and_crps("brown-resnick", 3, folds=1)[0] < 0.95
+    assert 0.85 < swiss_coverage_and_crps("brown-resnick", 16, folds=1)[0] < 0.95
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", NAMES)
-def test_more_neighbours_help_on_swiss_maxima_unless_storms_are_smooth(name):
-    (_, one), (_, two), (coverage, three) = (swiss_coverage_and_crps(name, k) for k in (1, 2, 3))
-    if "smith" in name:
-        assert one < three and coverage < 0.5
-    else:
-        assert three < two < one and 0.85 < coverage < 0.95
+@pytest.mark.parametrize("name", [name for name in NAMES if "smith" not in name])
+def test_farther_stations_help_on_swiss_maxima(name):
+    (_, three), (coverage, more) = (swiss_coverage_and_crps(name, k) for k in (0, 16))
+    assert more < 0.99 * three and 0.85 < coverage < 0.95
 
 
 @pytest.mark.slow

@@ -206,3 +206,12 @@ def test_a_range_that_runs_away_is_reported():
     with pytest.warns(gc.GeocopulaWarning) as caught:
         gc.Model(observed(copies, sites), gc.Smith()).estimate()
     assert any("'range' grew a millionfold" in str(x.message) for x in caught)
+
+
+@pytest.mark.parametrize("wrap", [lambda copula: copula, gc.Inverted])
+def test_smiths_model_warns_when_it_predicts(wrap):
+    copula, sites = wrap(gc.Smith(0.5)), square_sites(4)
+    model = gc.Model(copula.simulate(sites[:3], 12, random_seed=1), copula)
+    for verb in (model.predict, model.krige):
+        with pytest.warns(gc.GeocopulaWarning, match="intervals are too narrow"):
+            verb(None, sites[3:], draws=10, progressbar=False)
