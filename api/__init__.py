@@ -14,6 +14,7 @@ _NAMES = {
     "stations.grids": ("grid",),
     "stations.observations": ("observations",),
     "stations.pairs": ("Nearest", "Within"),
+    "stations.peaks": ("decluster",),
     "stations.readers": ("read_observations", "read_sites"),
     "stations.transforms": ("block_maxima", "difference"),
     "models.copulas": (

@@ -42,6 +42,7 @@ from .stations.examples import load_example as load_example
 from .stations.grids import grid as grid
 from .stations.observations import observations as observations
 from .stations.pairs import Nearest as Nearest, Within as Within
+from .stations.peaks import decluster as decluster
 from .stations.readers import read_observations as read_observations, read_sites as read_sites
 from .stations.transforms import block_maxima as block_maxima, difference as difference
 

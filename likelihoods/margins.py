@@ -174,6 +174,30 @@ class GEV(Law):
         return loc + scale * t * exprel(shape * t)
 
 
+class GeneralisedPareto(Law):
+    """The law of an excess over a threshold. Parameters: scale, shape."""
+
+    stamp = "GeneralisedPareto"
+
+    def _hazard(self, x: Expr, scale: Expr, shape: Expr) -> tuple[Expr, Expr]:
+        """Say whether x is inside the support, and carry it to the unit exponential scale."""
+        inside = (x > 0) & (shape * x / scale > -1)
+        y = where(inside, x / scale, 0.0)
+        return inside, where(inside, y * logrel(shape * y), 1)
+
+    def score(self, x: Expr, *parameters: Expr) -> Expr:
+        inside, t = self._hazard(x, *parameters)
+        return where(inside, _score_of_hazard(t, log(t)), where(x > 0, math.inf, -math.inf))
+
+    def logpdf(self, x: Expr, *parameters: Expr) -> Expr:
+        inside, t = self._hazard(x, *parameters)
+        return where(inside, -(1 + parameters[1]) * t - log(parameters[0]), -math.inf)
+
+    def quantile(self, z: Expr, *parameters: Expr) -> Expr:
+        t = -normal.log_cdf(-z)
+        return parameters[0] * t * exprel(parameters[1] * t)
+
+
 _GRID = np.linspace(-2.9, 2.9, 56)
 _OFFSETS = np.exp(2.6 * np.sinh(_GRID))
 _WIDTHS = _OFFSETS * 2.6 * np.cosh(_GRID) * (_GRID[1] - _GRID[0])

@@ -4,12 +4,14 @@ from .base import Margin
 from .empirical import Ranks, Uniform
 from .families import GEV, Exponential, Gamma, LogNormal, Normal, SkewT
 from .guided import Guided
+from .pareto import GPD
 from .rain import Rain
 from .variation import BySite, Trend
 from .wrappers import Autoregressive, Reflected
 
 __all__ = [
     "GEV",
+    "GPD",
     "Autoregressive",
     "BySite",
     "Exponential",

@@ -197,6 +197,10 @@ class Fitted(ABC):
         """Give the probability beyond which the margin knows no quantiles."""
         return 1.0
 
+    def extremal_index(self, draws: Values, query: Query) -> np.ndarray | float:
+        """Give the share (draw, 1, target) of the extreme records that are separate events."""
+        return 1.0
+
     def changes_with_time(self) -> bool:
         """Say whether the law has seasons or a trend."""
         return False

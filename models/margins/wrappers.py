@@ -60,6 +60,9 @@ class Wrapped(Fitted):
     def highest_level(self) -> float:
         return self.inner.highest_level()
 
+    def extremal_index(self, draws: Values, query: Query) -> np.ndarray | float:
+        return self.inner.extremal_index(draws, query)
+
     def changes_with_time(self) -> bool:
         return self.inner.changes_with_time()
 

@@ -62,10 +62,13 @@ class ReturnLevels:
         network, margins, found = self.problem.network, self.problem.margins, []
         rows = np.full(len(self.chances), self.row)
         for part in np.array_split(np.arange(len(targets)), len(targets) // _TARGETS_AT_ONCE + 1):
-            scores = np.outer(-ndtri(self.chances), margins.signs(len(part)))
             query = Query(targets[part], network.times[rows], network.steps[rows], seed, False)
-            values = margins.values(np.broadcast_to(scores, (draws, *scores.shape)), drawn, query)
-            found.append(summary(values))
+            # Where exceedances come in clusters, more records pass a level than events do.
+            shape = (draws, 1, len(part))
+            shares = [np.broadcast_to(x.extremal_index(drawn, query), shape) for x in margins.parts]
+            chances = np.minimum(self.chances[:, None] / np.concatenate(shares, axis=2), 1 - 1e-12)
+            scores = -ndtri(chances) * margins.signs(len(part))
+            found.append(summary(margins.values(scores, drawn, query)))
         return np.concatenate(found, axis=2)
 
 
