@@ -13,7 +13,7 @@ from scipy.linalg import eigh
 
 from ..parameters import Values
 from ..parameters.space import Space
-from .loglik import Loglik
+from .loglik import Loglik, Surface
 from .mode_search import definite, polish, search
 from .score_variance import Variability
 
@@ -57,6 +57,22 @@ class Calibration:
         linear = np.vstack([self.matrix, self.tilt / limit])
         offset = np.r_[self.mode, 0] - linear @ self.mode
         return {"linear": linear, "offset": offset, "limit": np.array([limit])}
+
+    def surface(self, loglik: Loglik) -> Surface:
+        """Give the adjusted log posterior, with its gradient."""
+        arrays = self.arrays()
+
+        def height(point: np.ndarray) -> tuple[float, np.ndarray]:
+            moved, tilt = adjusted(point, arrays)
+            placed = loglik.space(np.array([point, moved]))
+            total, gradient = loglik(placed.values[1])
+            total += placed.logp[0] + tilt
+            levelling = 1 - (tilt / arrays["limit"][0]) ** 2
+            slope = (gradient * placed.slopes[1]) @ self.matrix + placed.gradient[0]
+            slope += levelling * self.tilt
+            return (total, slope) if np.isfinite(total + slope.sum()) else (-np.inf, 0 * point)
+
+        return height
 
     def __str__(self) -> str:
         source = "simulated data sets"

@@ -1,29 +1,24 @@
-"""A quick posterior: draws around the mode, Pareto-smoothed and resampled."""
+"""A quick posterior: draws around its peaks, Pareto-smoothed and resampled."""
 
-from dataclasses import dataclass, replace
 from functools import cache, partial
-from typing import Any, Self
 
 import numpy as np
 from arviz_stats.base import array_stats
-from scipy.spatial.distance import cdist
-from scipy.special import expit, log_expit, logit, logsumexp, softmax
-from scipy.stats import multivariate_t
+from scipy.special import softmax
 
 from ...stations.errors import InputError, argument, warn
 from ..work import in_threads, progress
 from .calibration import Calibration, adjusted
 from .loglik import Loglik, Surface
-from .mode_search import climb, definite, polish
+from .mode_search import Peak, peaks_around
+from .proposals import Batch, Plan, effective, log_mixture
 
 MOST_EFFECTIVE_DRAWS = 20_000
-"""Every batch is weighed against all proposals so far, so the work grows with its square."""
 
-_BATCH = 300
-_MOST_BATCHES = 20
-_ADAPTATIONS = 4
+_MOST_DRAWS_FOR_ONE = 25
+_LEAST_EFFORT = 6000
+"""Sampling gives up after so many draws for each effective one asked for, but not before this."""
 _PARTS = 25
-_NEIGHBOURS = 50
 
 
 def _log_posterior(loglik: Loglik, calibration: Calibration, points: np.ndarray) -> np.ndarray:
@@ -61,62 +56,6 @@ def _resampled(weights: np.ndarray, count: int, rng: np.random.Generator) -> np.
     return order[np.searchsorted(np.cumsum(weights[order])[:-1], levels)]
 
 
-def _effective(weights: np.ndarray) -> float:
-    return float(1 / np.sum(weights**2))
-
-
-@dataclass(frozen=True)
-class _Proposal:
-    """A Student law, on the sampler's coordinates but with those in `squashed` taken to (0, 1).
-
-    A ridge that runs into a bound, as at a nugget of 0, is straight on that scale. In the sampler's
-    coordinates it has an elbow, and a Student law there misses the tail beyond it.
-    """
-
-    law: Any
-    squashed: np.ndarray
-
-    @classmethod
-    def at_mode(cls, calibration: Calibration, squashed: np.ndarray) -> Self:
-        centre = np.where(squashed, expit(calibration.mode), calibration.mode)
-        slopes = np.where(squashed, centre * (1 - centre), 1)
-        shape = np.linalg.inv(calibration.precision) * np.outer(slopes, slopes)
-        return cls(multivariate_t(centre, shape, df=5), squashed)
-
-    def _own(self, points: np.ndarray) -> np.ndarray:
-        return np.where(self.squashed, expit(points), points)
-
-    def draw(self, count: int, rng: np.random.Generator) -> np.ndarray:
-        """Draws past a bound would have no weight, and are left out."""
-        own = self.law.rvs(count, random_state=rng).reshape(count, -1)
-        points = np.where(self.squashed, logit(own), own)
-        return points[np.isfinite(points).all(axis=1)]
-
-    def logpdf(self, points: np.ndarray) -> np.ndarray:
-        slopes = log_expit(points) + log_expit(-points)
-        return self.law.logpdf(self._own(points)) + slopes @ self.squashed
-
-    def refitted(self, points: np.ndarray, weights: np.ndarray) -> Self:
-        """Match the weighted moments, leaning on the old law while few draws count."""
-        own, old = self._own(points), self.law
-        trust = _effective(weights) / (_effective(weights) + 2 * points.shape[1])
-        mean = weights @ own
-        covariance = (own - mean).T * weights @ (own - mean)
-        centre = old.loc + trust * (mean - old.loc)
-        shape = old.shape + trust * (covariance - old.shape)
-        return replace(self, law=multivariate_t(centre, shape, df=7))
-
-    def around_heaviest(self, points: np.ndarray, weights: np.ndarray) -> Self:
-        """Cover the place that most lacks draws, shaped like the good draws near it."""
-        own, shape = self._own(points), self.law.shape
-        centre = own[weights.argmax()]
-        apart = cdist(own, centre[None], "mahalanobis", VI=np.linalg.inv(shape))[:, 0]
-        near = np.argsort(apart)[: max(_NEIGHBOURS, 5 * len(centre))]
-        offsets, shares = own[near] - centre, weights[near] + 1 / len(points)
-        local = offsets.T * shares @ offsets / shares.sum()
-        return replace(self, law=multivariate_t(centre, local + shape / 10, df=5))
-
-
 def importance_sample(
     loglik: Loglik,
     calibration: Calibration,
@@ -128,46 +67,58 @@ def importance_sample(
 ) -> tuple[np.ndarray, dict[str, float]]:
     """Give resampled values (draw, element), with k-hat and the effective number of draws.
 
-    Each batch is drawn from two Student proposals fitted to those before, and from a third at the
-    heaviest draw (Raftery and Bao, 2010). All are weighted against the mixture of the proposals
-    (adaptive multiple importance sampling). `whole` is the log posterior of a model to which terms
-    have been added.
+    Each batch is drawn from proposals fitted to those before. All draws are weighted against the
+    mixture of all proposals (adaptive multiple importance sampling). `whole` is the log posterior
+    of a model to which terms have been added.
     """
+    space = loglik.space
     log_posterior = partial(_log_posterior, loglik, calibration)
     if whole is not None:
-        mode, precision, _ = polish(whole, climb(whole, calibration.mode)[1])
-        calibration = replace(calibration, mode=mode, precision=definite(precision))
         log_posterior = partial(_heights, whole)
-    size = len(calibration.mode)
-    bounded = np.concatenate(
-        [[np.isfinite(p.domain.high)] * p.size for p in loglik.space.parameters]
-    )
-    proposals = [_Proposal.at_mode(calibration, x) for x in (bounded, *np.zeros((2, size), bool))]
-    points, heights, reached = np.empty((0, size)), np.empty(0), 0
+    mode = Peak(calibration.mode, calibration.precision)
+    bounded = np.concatenate([[np.isfinite(p.domain.high)] * p.size for p in space.parameters])
+    plan = Plan(peaks_around(whole or calibration.surface(loglik), mode, rng), bounded)
+    batch, weighted, reached = plan.first(), _Weighted(space.size), 0
     with progress("Weighting draws", int(ess), shown) as advance:
-        for batch in range(max(_MOST_BATCHES, int(10 * ess / _BATCH))):
-            new = np.vstack([x.draw(_BATCH // 3, rng) for x in proposals[-3:]])
-            points = np.vstack([points, new])
-            heights = np.r_[heights, log_posterior(new)]
-            if np.isneginf(heights).all():
-                raise InputError("the posterior has no density at any draw around its mode")
-            densities = [proposal.logpdf(points) for proposal in proposals]
-            log_weights = np.maximum(heights - heights.max() - logsumexp(densities, axis=0), -700)
+        while True:
+            new = np.vstack([proposal.draw(count, rng) for count, proposal in batch])
+            log_weights = weighted.add(batch, new, log_posterior(new))
             weights, k_hat = pareto_smoothed(log_weights)
-            advance(int(_effective(weights)) - reached)
-            reached = int(_effective(weights))
+            advance(int(effective(weights)) - reached)
+            reached = int(effective(weights))
             # Nearly equal weights have no tail, and their k-hat is noise.
-            if reliable := reached >= ess and (k_hat <= 0.7 or reached > len(points) / 2):
+            reliable = reached >= ess and (k_hat <= 0.7 or reached > len(weights) / 2)
+            if reliable or weighted.tried() > max(_LEAST_EFFORT, _MOST_DRAWS_FOR_ONE * ess):
                 break
-            wide = proposals[-3:-1]
-            if batch < _ADAPTATIONS:
-                wide = [x.refitted(points, weights) for x in wide]
-            proposals += [*wide, wide[1].around_heaviest(points, softmax(log_weights))]
+            batch = plan.next(weighted.points, log_weights, rng)
     if not reliable:
         warn(
             f"importance sampling is unreliable here (k-hat {k_hat:.2f}, {reached} effective "
             "draws); use " + argument("method", "nuts", text="fit() with its default, NUTS")
         )
-    chosen = _resampled(weights, draws, rng)
-    attrs = {"pareto_k": k_hat, "effective_draws": reached}
-    return loglik.space(points[chosen]).values, attrs
+    chosen = weighted.points[_resampled(weights, draws, rng)]
+    attrs = {"pareto_k": k_hat, "effective_draws": reached, "weighted_draws": len(weights)}
+    return space(chosen).values, attrs
+
+
+class _Weighted:
+    """The draws so far, with their log posterior and their log density under all proposals."""
+
+    def __init__(self, size: int) -> None:
+        self.points, self.heights, self.densities = np.empty((0, size)), np.empty(0), np.empty(0)
+        self.batches: Batch = []
+
+    def tried(self) -> int:
+        return sum(count for count, _ in self.batches)
+
+    def add(self, batch: Batch, new: np.ndarray, heights: np.ndarray) -> np.ndarray:
+        """Take a batch's draws in, and give the log weights of all draws."""
+        self.batches += batch
+        if len(self.points):
+            self.densities = np.logaddexp(self.densities, log_mixture(batch, self.points))
+        self.densities = np.r_[self.densities, log_mixture(self.batches, new)]
+        self.points, self.heights = np.vstack([self.points, new]), np.r_[self.heights, heights]
+        if np.isneginf(self.heights).all():
+            raise InputError("the posterior has no density at any draw around its mode")
+        ratios = self.heights - self.densities
+        return np.maximum(ratios - ratios.max(), -700)

@@ -1,5 +1,7 @@
 """The search for the peak of a likelihood or a posterior."""
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy.optimize import minimize
 
@@ -8,6 +10,9 @@ from ..parameters.space import Space
 from .loglik import Surface
 
 _STEP = 1e-4
+_MOST_PEAKS = 4
+_NEGLIGIBLE = 6.0
+"""How far the log of a peak's mass may fall short of the largest."""
 
 
 def curvature(surface: Surface, point: np.ndarray) -> np.ndarray:
@@ -60,6 +65,38 @@ def polish(surface: Surface, point: np.ndarray) -> tuple[np.ndarray, np.ndarray,
             break
         point, height, gradient = better
     return point, matrix, float(gain)
+
+
+class Peak(NamedTuple):
+    """A local maximum of a density, with the negative Hessian of its logarithm."""
+
+    point: np.ndarray
+    precision: np.ndarray
+
+
+def peaks_around(surface: Surface, known: Peak, rng: np.random.Generator) -> list[Peak]:
+    """Climb from points far around a peak, and list the peaks found that hold some of the mass.
+
+    Layers that can stand in for each other give a posterior several.
+    """
+    size = len(known.point)
+    root = np.linalg.cholesky(definite(np.linalg.inv(known.precision)))
+
+    def whitened(z: np.ndarray) -> tuple[float, np.ndarray]:
+        height, slope = surface(known.point + root @ z)
+        return height, slope @ root
+
+    offsets = 3 * rng.standard_normal((np.clip(size // 2 - 1, 0, 4) * (size > 4), size))
+    starts = np.vstack([np.zeros(size), offsets, -offsets])
+    tops = [climb(whitened, z) for z in starts if np.isfinite(whitened(z)[0])]
+    found: list[tuple[float, Peak]] = []
+    for height, z in sorted(tops, key=lambda top: -top[0]):
+        point = known.point + root @ z
+        if all((point - x.point) @ x.precision @ (point - x.point) > 1 for _, x in found):
+            precision = known.precision if z @ z < 1e-2 else definite(curvature(surface, point))
+            found.append((height - np.linalg.slogdet(precision)[1] / 2, Peak(point, precision)))
+    found.sort(key=lambda entry: -entry[0])
+    return [x for mass, x in found[:_MOST_PEAKS] if mass > found[0][0] - _NEGLIGIBLE] or [known]
 
 
 def search(surface: Surface, space: Space, starts: int) -> np.ndarray:

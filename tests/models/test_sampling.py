@@ -6,12 +6,18 @@ import pandas as pd
 import pymc as pm
 import pytest
 from scipy import stats
+from scipy.special import softmax
 
 import geocopula as gc
+from geocopula.likelihoods.bivariate.base import REAL
+from geocopula.models.inference.calibration import Calibration
 from geocopula.models.inference.density import log_density
-from geocopula.models.inference.importance import pareto_smoothed
+from geocopula.models.inference.importance import importance_sample, pareto_smoothed
+from geocopula.models.inference.loglik import Loglik
 from geocopula.models.model import posterior_of
-from geocopula.models.parameters.priors import INTERPRETED
+from geocopula.models.parameters import Parameter
+from geocopula.models.parameters.priors import INTERPRETED, prior
+from geocopula.models.parameters.space import Space
 
 QUICK = {"method": "importance", "random_seed": 0, "progressbar": False}
 
@@ -65,10 +71,10 @@ PRIORS = [
 
 
 @pytest.mark.parametrize(
-    "prior", [x if k < 3 else pytest.param(x, marks=pytest.mark.slow) for k, x in enumerate(PRIORS)]
+    "given", [x if k < 3 else pytest.param(x, marks=pytest.mark.slow) for k, x in enumerate(PRIORS)]
 )
-def test_the_sampled_density_is_pymcs(prior):
-    model = small_model(length=prior())
+def test_the_sampled_density_is_pymcs(given):
+    model = small_model(length=given())
     density, point = log_density(model, posterior_of(model).space), np.array([-0.3, -1.5])
     named = {x.name: value for x, value in zip(model.value_vars, point, strict=True)}
     height, gradient = density(point)
@@ -148,3 +154,45 @@ def test_lone_records_do_not_narrow_the_posterior():
         for x in (data.isel(time=[5]), lone)
     ]
     assert precision[1] == pytest.approx(precision[0], rel=0.3)
+
+
+def test_importance_sampling_weighs_two_separate_peaks():
+    """Ten dimensions, with 30% of the mass on a peak six standard deviations away."""
+    far, names = np.r_[[3.0] * 4, np.zeros(6)], list("abcdefghij")
+
+    def height(x):
+        logs = np.log([0.7, 0.3]) - np.array([x @ x, (x - far) @ (x - far)]) / 2
+        return np.logaddexp(*logs), softmax(logs)[1] * far - x
+
+    flat = prior("Normal", mu=0, sigma=1)
+    space = Space([Parameter(name, REAL, np.array(np.nan), flat) for name in names])
+    mode = Calibration(np.zeros(10), np.eye(10), np.eye(10), np.zeros(10))
+    shares = []
+    for seed in range(5):
+        rng = np.random.default_rng(seed)
+        x, _ = importance_sample(Loglik(None, space), mode, 1000, 400, rng, False, height)
+        shares.append(np.mean(x[:, :4].mean(axis=1) > 1.5))
+        assert abs(x[:, 4:].std() - 1) < 0.06
+    # The search for peaks is random, and may miss one.
+    assert np.median(shares) == pytest.approx(0.3, abs=0.05)
+
+
+def test_the_calibrated_surface_is_the_models_density():
+    model = small_model(length=pm.LogNormal.dist(0, 0.1), likelihood="pairwise")
+    posterior = posterior_of(model)
+    ours, pymcs = (
+        posterior.calibration.surface(posterior.loglik),
+        log_density(model, posterior.space),
+    )
+    point = posterior.calibration.mode + [0.2, -0.5]
+    assert ours(point)[0] == pytest.approx(pymcs(point)[0], rel=1e-10)
+    np.testing.assert_allclose(ours(point)[1], pymcs(point)[1], rtol=1e-5)
+
+
+def test_the_readmes_fit_converges_with_its_defaults():
+    """No seed is given: the sampler's settings must work from any."""
+    rain = gc.load_example("belgium_hourly", drop_faulty=True)
+    idata = gc.Model(rain, gc.ChiSquare(), margin=gc.margins.Rain()).fit(progressbar=False)
+    table = az.summary(idata, kind="diagnostics", round_to="none")
+    assert table["r_hat"].max() < 1.01 and table[["ess_bulk", "ess_tail"]].min().min() > 400
+    assert idata["sample_stats"]["diverging"].sum() <= 4
