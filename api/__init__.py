@@ -17,6 +17,7 @@ _NAMES = {
     "stations.peaks": ("decluster",),
     "stations.readers": ("read_observations", "read_sites"),
     "stations.transforms": ("block_maxima", "difference"),
+    "stations.writers": ("write",),
     "models.copulas": (
         *("Gaussian", "StudentT", "ChiSquare", "VTransform", "MaxNormal", "FactorCopula"),
         *("Smith", "BrownResnick", "Schlather", "ExtremalT", "TEG", "Inverted", "MaxMixture"),

@@ -45,6 +45,7 @@ from .stations.pairs import Nearest as Nearest, Within as Within
 from .stations.peaks import decluster as decluster
 from .stations.readers import read_observations as read_observations, read_sites as read_sites
 from .stations.transforms import block_maxima as block_maxima, difference as difference
+from .stations.writers import write as write
 
 __version__: str
 from .diagnostics.validation.screening.report import mask_suspect as mask_suspect, screen as screen

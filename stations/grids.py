@@ -20,7 +20,7 @@ _KM_A_DEGREE = np.radians(EARTH_RADIUS_KM)
 
 
 def grid(
-    data: xr.DataArray | pd.DataFrame,
+    data: Any,
     n: int = 100,
     *,
     padding: float = 0.05,
@@ -32,8 +32,9 @@ def grid(
 
     Parameters
     ----------
-    data : DataArray or DataFrame
-        Observations, or a table of sites.
+    data : DataArray, DataFrame or raster
+        Observations, or a table of sites. A raster, or its path, keeps its own cells and is cut
+        to `mask`.
     n : int
         Cells along the longer side.
     padding : float
@@ -61,7 +62,11 @@ def grid(
     """
     _check(n, padding, cell_size)
     listed = isinstance(data, xr.DataArray) and "site" in data.dims
-    sites = checked_sites(site_table(data) if listed else data)  # type: ignore[arg-type]
+    if mask is not None and not listed and not isinstance(data, pd.DataFrame):
+        if cell_size is not None:
+            raise InputError("a raster keeps its own cells, so leave out cell_size")
+        return _cut(Cells.of(data, crs), mask)
+    sites = checked_sites(site_table(data) if listed else data)
     system = checked_crs(crs) or stated_crs(sites)
     axes = axes_of(system) if crs is not None and system else axis_names(sites)
     system = system if system and axes_of(system) == axes else None
@@ -79,6 +84,16 @@ def grid(
     return cells.assign_coords(
         mask=Areas.of_shapes(shapes, Cells.of(cells), False).masked().data["mask"]
     )
+
+
+def _cut(cells: Cells, mask: Any) -> xr.Dataset:
+    """Give the window of a raster around polygons, with its variables."""
+    corner = cells.cut(([0], [0])).table([])
+    areas = Areas.of_shapes(Shapes.of(mask, corner).polygons(), cells, may_thin=False)
+    low, high = areas.index.min(axis=1), areas.index.max(axis=1) + 1
+    # A row more on each side keeps the size of the cells known.
+    window = areas.masked().cut(tuple(map(slice, np.maximum(low - 1, 0), high + 1)))
+    return window.data.assign_coords(crs_coordinate(cells.stated))
 
 
 def _check(n: Any, padding: Any, cell_size: Any) -> None:

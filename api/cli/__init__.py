@@ -13,10 +13,10 @@ from pathlib import Path
 
 from .. import __version__
 from ..stations.errors import InputError
-from . import check, demo, fill, fit, krige, screen, simulate, suggest, validate
+from . import areal, check, demo, example, fill, fit, krige, screen, simulate, suggest, validate
 from .wording import in_flags
 
-_COMMANDS = (demo, check, suggest, screen, fill, fit, krige, validate, simulate)
+_COMMANDS = (demo, example, check, suggest, screen, fill, fit, krige, areal, validate, simulate)
 
 
 def parser() -> argparse.ArgumentParser:

@@ -108,8 +108,6 @@ def _summary(data: "xr.DataArray", recorded: "xr.DataArray") -> str:
 
 def run(args: argparse.Namespace) -> None:
     """Write the records with their gaps filled."""
-    from .outputs import write_table_or_netcdf
-
     table = ending("--out", args.out, ".csv", ".nc") == ".csv"
     refuse_overwriting(args.out, *input_files(args), args.mask)
     if not 0 < args.level < 1:
@@ -120,5 +118,5 @@ def run(args: argparse.Namespace) -> None:
     results = _filled(model, idata, args)
     if args.mask:
         results["recorded"] = recorded.assign_attrs(long_name="record before masking")
-    write_table_or_netcdf(args.out, results.reset_coords(drop=True) if table else results)
+    gc.write(args.out, results.reset_coords(drop=True) if table else results)
     print(f"{_summary(model.data, recorded)}\nWrote {args.out}")

@@ -62,9 +62,41 @@ def add_targets(parser: argparse.ArgumentParser, default: str) -> None:
         "--grid", type=int, metavar="N", help="a grid with N cells along its longer side"
     )
     targets.add_argument(
+        "--cell-size",
+        type=float,
+        metavar="SIZE",
+        help="a grid with cells of this size: in km for degrees, else in the unit of x and y",
+    )
+    targets.add_argument(
         "--targets",
         metavar="FILE",
-        help=f"a table of sites, or a netCDF grid, with any covariates (default {default})",
+        help="a table of sites, or a netCDF, Zarr or GeoTIFF grid, with any covariates (default "
+        f"the first grid among --covariates, or {default})",
+    )
+    parser.add_argument("--mask", metavar="FILE", help="polygons to which the grid is cut")
+    add_covariates(parser, "a new grid, or of targets")
+
+
+def add_covariates(parser: argparse.ArgumentParser, placed: str) -> None:
+    parser.add_argument(
+        "--covariates",
+        nargs="+",
+        action="extend",
+        default=[],
+        metavar="NAME=FILE",
+        help="the model's covariates: rasters, or CSV with a column for each target",
+    )
+    parser.add_argument("--crs", help=f"of {placed} and covariates that state none, as EPSG:25832")
+
+
+def add_quantiles(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--quantiles",
+        type=float,
+        nargs="+",
+        default=[0.05, 0.5, 0.95],
+        metavar="P",
+        help="levels between 0 and 1 (default 0.05 0.5 0.95)",
     )
 
 
@@ -89,7 +121,9 @@ def ending(option: str, name: str, *allowed: str) -> str:
 def checked_suffix(args: argparse.Namespace, *allowed: str) -> str:
     """Give the ending of `--out`, which must be one of `allowed` and safe to write."""
     suffix = ending("--out", args.out, *allowed)
-    refuse_overwriting(args.out, args.fit, vars(args).get("targets"))
+    named = (vars(args).get(name) for name in ("fit", "targets", "areas", "mask", "grid"))
+    files = [name for name in named if isinstance(name, str)]
+    refuse_overwriting(args.out, *files, *vars(args).get("covariates", ()))
     return suffix
 
 
@@ -109,18 +143,35 @@ def chosen_times(args: argparse.Namespace, model: "gc.Model") -> Any:
     return axis.times[np.unique(np.concatenate(rows))]
 
 
+def chosen_covariates(args: argparse.Namespace) -> dict[str, str]:
+    """Give the files in `--covariates`, by name."""
+    for text in args.covariates:
+        if not all(text.partition("=")):
+            raise InputError(f"--covariates needs NAME=FILE, as in radar=radar.nc; got {text!r}")
+    return dict(text.split("=", 1) for text in args.covariates)
+
+
 def chosen_targets(args: argparse.Namespace, model: "gc.Model", default: int | None) -> Any:
-    """Give the sites or the grid that `--targets` or `--grid` names."""
-    if args.targets is None:
-        cells = default if args.grid is None else args.grid
-        return None if cells is None else gc.grid(model.data, cells)
+    """Give the sites or the grid that the flags name."""
     from ..stations.cells import Cells
+    from ..stations.crs import stated_crs
     from ..stations.rasters import is_raster_path, open_raster
 
-    if not is_raster_path(args.targets):
-        return gc.read_sites(args.targets)
-    raster = open_raster(args.targets)
+    name, sized = args.targets, args.grid is not None or args.cell_size is not None
+    if name is None and not sized and (default or args.mask or Path(args.out).suffix == ".tif"):
+        name = next(filter(is_raster_path, chosen_covariates(args).values()), None)
+    if name is None:
+        if not (sized or default or args.mask):
+            return None
+        cells = 100 if args.grid is None else args.grid
+        return gc.grid(model.data, cells, cell_size=args.cell_size, mask=args.mask, crs=args.crs)
+    if not is_raster_path(name):
+        if args.mask:
+            raise InputError(f"--mask cuts a grid, but {name} is a table of sites")
+        return gc.read_sites(name, crs=args.crs)
+    raster = open_raster(name)
     try:
-        return Cells.of(raster)
+        whole = Cells.of(raster, args.crs).assuming(stated_crs(model.data))
     except InputError as error:
-        raise InputError(f"{args.targets}: " + error.message) from None
+        raise InputError(f"{name}: " + error.message) from None
+    return gc.grid(whole, mask=args.mask) if args.mask else whole

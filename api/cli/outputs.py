@@ -1,96 +1,32 @@
-"""The files that commands write: CF netCDF, CSV and pictures."""
+"""The files that commands write: records, summaries and pictures."""
 
 import os
-import re
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
+from ..models.prediction.maps import Summary
 from ..stations.cells import Cells
 from ..stations.observations import checked_observations
 from ..stations.timeline import label
+from ..stations.writers import write
 from ..stations.writing import replacing
 from .zoo import is_rain
 
-_FORMULA = re.compile(r"[=@\t\r]|[+-](?![\d.]+$)")
-_LAYERS = ("quantile", "threshold")
 
-
-def _as_text(cell: Any) -> Any:
-    """Keep a spreadsheet from running a label as a formula."""
-    return f"'{cell}" if isinstance(cell, str) and _FORMULA.match(cell) else cell
-
-
-def as_written(cell: str) -> str:
-    """Take from a cell the apostrophe that kept it from being run as a formula."""
-    return cell[1:] if cell.startswith("'") and _FORMULA.match(cell[1:]) else cell
-
-
-def write_csv(path: str | os.PathLike, table: pd.DataFrame) -> None:
-    """Write a table whose text stays text."""
-    text = table.select_dtypes(exclude=["number", "datetime"])
-    table = table.assign(**{name: column.map(_as_text) for name, column in text.items()})
-    with replacing(path) as draft:
-        table.rename(columns=_as_text).to_csv(draft, index=False, float_format="%.10g")
-
-
-def _flattened(results: xr.Dataset) -> xr.Dataset:
-    """Give each quantile and threshold a column of its own."""
-    columns = {}
-    for name, array in results.data_vars.items():
-        dim = next((dim for dim in _LAYERS if dim in array.dims), None)
-        if dim is None:
-            columns[name] = array
-        else:
-            stem = str(name).removesuffix("s")
-            columns |= {
-                f"{stem}_{x:g}": array.isel({dim: k}, drop=True)
-                for k, x in enumerate(array[dim].values)
-            }
-    return xr.Dataset(columns).drop_vars(["crs", "spatial_ref"], errors="ignore")
-
-
-def _by_variable(results: xr.Dataset) -> xr.Dataset:
-    """Give each variable layers of its own: GIS programs cannot label bands with text."""
-    layers = {}
-    for variable in results["variable"].values:
-        own = results.sel(variable=variable)
-        unit = own["units"].item() if "units" in own.coords else ""
-        for name, layer in own.drop_vars(["variable", "units"], errors="ignore").items():
-            attrs = layer.attrs | {"long_name": f"{name} of {variable}"}
-            if attrs.get("units") != "1":
-                attrs = {k: x for k, x in (attrs | {"units": unit}).items() if x}
-            layers[f"{variable}_{name}"] = layer.drop_attrs(deep=False).assign_attrs(attrs)
-    return xr.Dataset(layers, attrs=results.attrs)
-
-
-def _write_netcdf(path: str | os.PathLike, results: xr.Dataset) -> None:
-    results = results.drop_dims([dim for dim, size in results.sizes.items() if size == 0])
-    if "variable" in results.dims and "site" not in results.dims:
-        results = _by_variable(results)
-    names = {name: str(name).replace("/", "_") for name in results.variables if "/" in str(name)}
-    results = results.rename(names).copy()
-    for name, coordinate in list(results.coords.items()):
-        if coordinate.dtype == object and name != "time":
-            results.coords[name] = coordinate.fillna("").astype(str)
-        results[name].encoding["_FillValue"] = None
-    if "crs" in results.coords:
-        for layer in results.data_vars.values():
-            layer.encoding["grid_mapping"] = "crs"
-    with replacing(path) as draft:
-        results.to_netcdf(draft, engine="h5netcdf")
-
-
-def write_table_or_netcdf(path: str | os.PathLike, results: xr.Dataset) -> None:
-    """Write maps or scores, as the path's ending says."""
-    if Path(path).suffix.lower() == ".csv":
-        flat = _flattened(results)
-        write_csv(path, flat.to_dataframe(dim_order=next(iter(flat.values())).dims).reset_index())
-    else:
-        _write_netcdf(path, results)
+def summarised(draws: xr.DataArray, summary: Summary) -> xr.Dataset:
+    """Reduce (chain, draw, ...) to the layers that `krige` gives."""
+    like, split = draws.isel(chain=0, draw=0, drop=True), 2 + len(summary.quantiles)
+    values = summary(draws.values.reshape(-1, *like.shape))
+    values[:, like.isnull().values] = np.nan
+    chance = like.drop_attrs(deep=False).assign_attrs(units="1")
+    layers = {"mean": like, "sd": like, "quantiles": like.expand_dims(quantile=summary.quantiles)}
+    layers["exceedance"] = chance.expand_dims(threshold=summary.thresholds)
+    parts = values[0], values[1], values[2:split], values[split:]
+    pairs = zip(layers.items(), parts, strict=True)
+    return xr.Dataset({name: layer.copy(data=part) for (name, layer), part in pairs})
 
 
 def _on_grid(records: xr.Dataset, cells: Cells) -> xr.Dataset:
@@ -116,12 +52,12 @@ def write_records(
     )
     if Path(path).suffix.lower() == ".csv":
         kept = [name for name in ("time", "site", "lon", "lat", "x", "y") if name in results.coords]
-        write_csv(path, results.to_dataframe().reset_index()[[*kept, *names]])
+        write(path, results.to_dataframe().reset_index()[[*kept, *names]])
     else:
-        _write_netcdf(path, results if cells is None else _on_grid(results, cells))
+        write(path, results if cells is None else _on_grid(results, cells))
 
 
-def _panels(maps: xr.Dataset, stations: xr.DataArray) -> Any:
+def _panels(maps: xr.Dataset, stations: xr.DataArray, outlines: Any) -> Any:
     """Draw each variable's mean, spread and chances of exceedance in a row."""
     from matplotlib import pyplot
 
@@ -136,24 +72,62 @@ def _panels(maps: xr.Dataset, stations: xr.DataArray) -> Any:
     for (row, column), ax in np.ndenumerate(axes):
         what, threshold = layers[column]
         plots.field_map(
-            maps, what, threshold=threshold, variable=names[row], stations=stations, ax=ax
+            maps,
+            what,
+            threshold=threshold,
+            variable=names[row],
+            stations=stations,
+            outlines=outlines,
+            ax=ax,
         )
         when = f", {label(maps['time'].values[0])}" if stations.sizes["time"] > 1 else ""
         ax.set_title(f"{names[row] or stations.name}{when}", loc="left", parse_math=False)
     return figure
 
 
-def write_picture(path: str | os.PathLike, maps: xr.Dataset, stations: xr.DataArray) -> None:
-    """Draw one time: the three rain maps, or else a panel for each summary."""
+def _plots() -> Any:
     import matplotlib
 
     matplotlib.use("agg")
-    from matplotlib import pyplot
-
     from ..diagnostics import plots
 
-    rain = is_rain(stations) and maps["threshold"].values.tolist() == [0]
-    figure = plots.rain_maps(maps, stations)[0].figure if rain else _panels(maps, stations)
+    return plots
+
+
+def _save(path: str | os.PathLike, figure: Any) -> None:
+    from matplotlib import pyplot
+
     with replacing(path) as draft:
         figure.savefig(draft, dpi=150, format="png")
     pyplot.close(figure)
+
+
+def write_picture(
+    path: str | os.PathLike,
+    maps: xr.Dataset,
+    stations: xr.DataArray,
+    outlines: Any = None,
+    radar: Any = None,
+) -> None:
+    """Draw one time: beside the radar, as the three rain maps, or in a panel for each summary."""
+    plots, thresholds = _plots(), maps["threshold"].values.tolist()
+    if radar is not None:
+        figure = plots.radar_maps(maps, radar, stations, outlines=outlines)[0].figure
+    elif is_rain(stations) and thresholds == [0]:
+        figure = plots.rain_maps(maps, stations, outlines=outlines)[0].figure
+    else:
+        figure = _panels(maps, stations, outlines)
+    _save(path, figure)
+
+
+def write_series(path: str | os.PathLike, draws: xr.DataArray) -> None:
+    """Draw the areas' series, a panel for each variable."""
+    plots = _plots()
+    from matplotlib import pyplot
+
+    names = list(draws["variable"].values) if "variable" in draws.dims else [None]
+    size = 8, 4 * len(names)
+    figure, axes = pyplot.subplots(len(names), figsize=size, squeeze=False, layout="constrained")
+    for name, ax in zip(names, axes[:, 0], strict=True):
+        plots.areal_series(draws, variable=name, ax=ax)
+    _save(path, figure)

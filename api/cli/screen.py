@@ -60,7 +60,7 @@ def read_report(name: str) -> "pd.DataFrame":
     """Read a report that `screen` wrote, perhaps edited in a spreadsheet since."""
     import pandas as pd
 
-    from .outputs import as_written
+    from ..stations.writers.tables import as_written
 
     try:
         with open(name, encoding="utf-8-sig") as file:
@@ -102,8 +102,6 @@ def _draw(name: str, model: "gc.Model", idata: Any, report: "pd.DataFrame") -> N
 
 def run(args: argparse.Namespace) -> None:
     """Print the findings, and write them. Findings are no failure, so the exit code is 0."""
-    from .outputs import write_csv
-
     for option, name, allowed in (("--out", args.out, ".csv"), ("--picture", args.picture, ".png")):
         if name:
             ending(option, name, allowed)
@@ -114,7 +112,7 @@ def run(args: argparse.Namespace) -> None:
     report, data = gc.screen(*fit, evidence=args.evidence), fit[0].data
     print(_summary(report, data))
     if args.out:
-        write_csv(args.out, written(report, data).round({"evidence": 1, "expected": 4}))
+        gc.write(args.out, written(report, data).round({"evidence": 1, "expected": 4}))
         print(f"Wrote {args.out}")
     if args.picture and not report.empty:
         _draw(args.picture, *fit, report)

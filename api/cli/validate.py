@@ -53,8 +53,6 @@ def add_to(commands: Any) -> argparse.ArgumentParser:
 
 def run(args: argparse.Namespace) -> None:
     """Print held-out scores."""
-    from .outputs import write_table_or_netcdf
-
     if args.out:
         checked_suffix(args, ".nc", ".csv")
     model, idata = gc.load(args.fit)
@@ -71,5 +69,5 @@ def run(args: argparse.Namespace) -> None:
         sep="\n\n",
     )
     if args.out:
-        write_table_or_netcdf(args.out, scores)
+        gc.write(args.out, scores)
         print(f"Wrote {args.out}")

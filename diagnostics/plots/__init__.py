@@ -1,13 +1,16 @@
 """Pictures of data, fits and predictions. Each takes and returns Matplotlib axes."""
 
+from .areas import areal_series
 from .calibration import pit_histogram, reliability
 from .criterion import decision_criterion
 from .curves import dependence, pickands
 from .evidence import screening
 from .maps import field_map, rain_maps
+from .radar import radar_maps
 from .records import margin_quantiles, pairs
 
 __all__ = [
+    "areal_series",
     "decision_criterion",
     "dependence",
     "field_map",
@@ -15,6 +18,7 @@ __all__ = [
     "pairs",
     "pickands",
     "pit_histogram",
+    "radar_maps",
     "rain_maps",
     "reliability",
     "screening",

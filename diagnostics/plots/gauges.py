@@ -8,7 +8,9 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.patheffects import withStroke
 
+from ...stations.crs import coordinates_in, stated_crs
 from ...stations.errors import InputError
+from ...stations.geometry import site_table
 from ...stations.observations import checked_observations
 from . import canvas
 from .layers import axis_names, pick
@@ -40,6 +42,12 @@ def _clear(spots: np.ndarray, taken: np.ndarray, room: np.ndarray) -> np.ndarray
     return (np.abs(spots[:, None] - taken) > room).any(axis=2).all(axis=1)
 
 
+def _within(values: np.ndarray, centres: np.ndarray) -> np.ndarray:
+    low, high = np.nanmin(centres), np.nanmax(centres)
+    half = (high - low) / max(len(centres) - 1, 1) / 2
+    return (values >= low - half) & (values <= high + half)
+
+
 class Gauges:
     """The stations on a map, and what they recorded at its time."""
 
@@ -55,9 +63,9 @@ class Gauges:
         variable = layer["variable"].item() if "variable" in layer.coords else variable
         data = canvas.one_variable(checked_observations(stations), variable)
         east, north = axis_names(layer)
-        if not {east, north} <= set(data.coords):
+        if (places := coordinates_in(site_table(data), (east, north), stated_crs(layer))) is None:
             raise InputError(f"the map is in {east} and {north}, which the stations lack")
-        self.x, self.y = data[east].values, data[north].values
+        self.x, self.y = places
         if east == "lon":
             centre = float(layer["lon"].median())
             self.x = centre + (self.x - centre + 180) % 360 - 180
@@ -67,6 +75,10 @@ class Gauges:
         time = layer["time"].values[()] if "time" in layer.coords else time
         dated = time is not None or (data.sizes["time"] == 1 and "period" not in layer.coords)
         self.values = pick(data, "time", time).values if dated else None
+        if layer.ndim == 2:  # Stations off the map must not set its colours or the markers' size.
+            shown = _within(self.x, layer[east].values) & _within(self.y, layer[north].values)
+            self.x, self.y = self.x[shown], self.y[shown]
+            self.values = None if self.values is None else self.values[shown]
 
     def readings(self, layer: xr.DataArray) -> np.ndarray | None:
         """Give the records on the layer's own scale, if they have a place on it."""
@@ -78,7 +90,7 @@ class Gauges:
 
     def draw(self, ax: Axes, layer: xr.DataArray, colours: dict[str, Any]) -> None:
         """Mark recording, dry and missing gauges differently."""
-        size = float(np.clip(90 * _inches(ax).prod() / len(self.x), 5, 48))
+        size = float(np.clip(90 * _inches(ax).prod() / max(len(self.x), 1), 5, 48))
         values = np.ones(len(self.x)) if self.values is None else self.values
         missing, dry = np.isnan(values), (values == 0) & self.is_rain
         reporting, readings = ~missing & ~dry, self.readings(layer)
@@ -86,7 +98,11 @@ class Gauges:
         if readings is not None:
             filled = {"s": size, "c": readings[reporting], **colours}
         line = np.sqrt(size) / 9
-        rim = {"edgecolors": canvas.INK, "linewidths": line, "path_effects": _halo(line + 1.3)}
+        rim = {
+            "edgecolors": canvas.INK,
+            "linewidths": line,
+            "path_effects": _halo(line + min(1.3, size / 20)),
+        }
         for chosen, label, style in (
             (missing, "No record", _MARKERS["No record"] | {"s": size * 0.6}),
             (dry, "Dry gauge", _MARKERS["Dry gauge"] | {"s": size * 0.4}),
@@ -132,4 +148,5 @@ def add_key(ax: Axes, *, filled: bool = True) -> None:
         if label in drawn
     ]
     look = {"fontsize": "small", "framealpha": 0.85, "edgecolor": "none", "handletextpad": 0.1}
-    ax.legend(handles=handles, loc="best", **look)
+    if handles:
+        ax.legend(handles=handles, loc="best", **look)

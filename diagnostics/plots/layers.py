@@ -3,10 +3,14 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from ...stations import timeline
+from ...stations.cells import Cells
+from ...stations.crs import COORDINATE, DEGREES, crs_coordinate, stated_crs
 from ...stations.errors import InputError, listing
+from ...stations.rasters import unpacked
 from ..estimators import arguments
 from . import canvas
 
@@ -40,12 +44,58 @@ def select_layer(
     layer = canvas.one_variable(maps, variable)
     for dim, wanted in at.items():
         layer = pick(layer, dim, wanted)
-    if set(layer.dims) not in ({"site"}, set(axis_names(layer))):
+    listed = "site" in layer.dims
+    layer = layer if listed else _on_plain_axes(layer)
+    if layer.ndim != 2 - listed:
         raise InputError(f"a map has one value per place; select from the dims {layer.dims}")
     layer = layer.compute()
     if not np.isfinite(layer).any():
         raise InputError("the map has no finite value")
     return layer
+
+
+def _on_plain_axes(layer: xr.DataArray) -> xr.DataArray:
+    """Keep one pair of coordinates, rising from the south-west, and the CRS that they are in."""
+    cells = Cells.of(layer)
+    (grid,) = cells.data.data_vars.values()
+    grid = grid.transpose(..., *cells.dims).rename(layer.name)
+    grid = grid.copy(data=unpacked(grid.values, grid))
+    unused = [*cells.dims] if cells.by_mesh else [*DEGREES] * cells.has_mesh
+    grid = grid.drop_vars([*unused, "crs", COORDINATE], errors="ignore")
+    if not cells.by_mesh and cells.axes:
+        for dim, name, line in zip(cells.dims[::-1], cells.axes, cells.lines, strict=True):
+            grid = grid.isel({dim: line.order}).assign_coords(
+                {dim: (dim, line.centres, grid[dim].attrs)}
+            )
+            grid = grid.rename({dim: name}) if dim != name else grid
+    own = {
+        name: x
+        for name, x in layer.coords.items()
+        if x.ndim == 0 and name not in ("crs", COORDINATE)
+    }
+    return grid.assign_coords(own | crs_coordinate(None if cells.by_mesh else cells.crs))
+
+
+def places_of(layer: xr.DataArray) -> pd.DataFrame:
+    """List the places of a selected layer's values."""
+    axes = {
+        name: layer[name].variable.set_dims(layer.sizes).values.ravel()
+        for name in axis_names(layer)
+    }
+    table = pd.DataFrame(axes)
+    table.attrs = {"crs": stated_crs(layer)}
+    return table
+
+
+def heading(layer: xr.DataArray) -> str:
+    """Name the layer's variable, and its period or its time without seconds that say nothing."""
+    parts: list[Any] = [layer[x].values[()] for x in ("variable", "time") if x in layer.coords]
+    if "time" in layer.coords and timeline.label(parts[-1]) == "0":
+        parts.pop()  # A snapshot's time is only a placeholder.
+    if "period" in layer.coords:
+        parts.append(f"{layer['period'].item():g}-year return level")
+    text = canvas.plain(", ".join(map(timeline.label, parts)))
+    return text.removesuffix(":00") if text.count(":") == 2 else text
 
 
 def axis_names(values: xr.DataArray) -> tuple[str, str]:

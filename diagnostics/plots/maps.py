@@ -8,11 +8,10 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.colors import Normalize
 
-from ...stations import timeline
 from ...stations.errors import InputError
 from . import canvas, painting
 from .gauges import Gauges, add_key
-from .layers import axis_names, select_layer
+from .layers import axis_names, heading, select_layer
 
 _LABELS = {
     "mean": "Mean",
@@ -38,17 +37,6 @@ def _units_of(chance: xr.DataArray, maps: xr.Dataset | xr.DataArray) -> xr.DataA
     return maps["mean"] if "mean" in getattr(maps, "data_vars", ()) else xr.DataArray(0)
 
 
-def _heading(layer: xr.DataArray) -> str:
-    """Name the layer's variable, and its period or its time without seconds that say nothing."""
-    parts: list[Any] = [layer[x].values[()] for x in ("variable", "time") if x in layer.coords]
-    if "time" in layer.coords and timeline.label(parts[-1]) == "0":
-        parts.pop()  # A snapshot's time is only a placeholder.
-    if "period" in layer.coords:
-        parts.append(f"{layer['period'].item():g}-year return level")
-    text = canvas.plain(", ".join(map(timeline.label, parts)))
-    return text.removesuffix(":00") if text.count(":") == 2 else text
-
-
 def field_map(
     maps: xr.Dataset | xr.DataArray,
     what: str = "mean",
@@ -59,6 +47,7 @@ def field_map(
     period: float | None = None,
     variable: str | None = None,
     stations: xr.DataArray | None = None,
+    outlines: Any = None,
     cmap: Any = None,
     norm: Normalize | None = None,
     ax: Axes | None = None,
@@ -76,6 +65,8 @@ def field_map(
     stations : observations, optional
         Their records at that time share the colour scale; on a map of exceedance they are 0 or
         100%. Maps of `sd` and of return levels show only where they are.
+    outlines : GeoDataFrame, vector file or shapely geometries, optional
+        Catchments, borders or rivers to draw. Without a CRS they are in the stations' coordinates.
     cmap, norm : optional
         Matplotlib's, in place of the defaults; one `norm` makes several maps comparable.
     ax : Axes, optional
@@ -98,40 +89,29 @@ def field_map(
     chosen = {key: value for key, value in (("cmap", cmap), ("norm", norm)) if value is not None}
     scale = painting.colours(layer, gauges, rain=rain) | chosen
     if ax is None:
-        width, height = _map_size(layer, 6)
+        width, height = painting.map_size(layer, 6)
         size = (width + 1.9, height + 1)
-        ax = plt.figure(figsize=size).add_axes(_box(size, 0.85, 0.55, width, height))
+        ax = plt.figure(figsize=size).add_axes(painting.box(size, 0.85, 0.55, width, height))
     painting.colour_bar(ax, painting.paint(ax, layer, scale), layer, _label(layer, maps))
-    ax.set_title(_heading(layer), loc="left")
+    painting.draw_outlines(ax, layer, outlines, stations)
+    ax.set_title(heading(layer), loc="left")
     if gauges:
         gauges.draw(ax, layer, scale)
         add_key(ax, filled=gauges.readings(layer) is not None)
     return ax
 
 
-def _map_size(layer: xr.DataArray, longest: float) -> tuple[float, float]:
-    """Give a map's width and height in inches. Layout engines clip axes of a fixed aspect."""
-    shape = painting.shape(layer)
-    width = longest / max(1, 1.2 * shape)
-    return width, width * shape
-
-
-def _box(figure: tuple[float, float], *inches: float) -> tuple[float, float, float, float]:
-    left, bottom, width, height = np.divide(inches, figure * 2)
-    return left, bottom, width, height
-
-
 def _rain_axes(layer: xr.DataArray) -> list[Axes]:
     """Lay out a large map, and beside it two small ones that are together as high."""
     left, bottom, bar, title = 0.8, 0.5, 0.95, 0.42
-    width, height = _map_size(layer, 7.2)
+    width, height = painting.map_size(layer, 7.2)
     low = (height - title) / 2
     narrow, beside = low * width / height, left + width + bar
     size = (beside + narrow + bar, bottom + height + title)
     figure = plt.figure(figsize=size)
-    axes = [figure.add_axes(_box(size, left, bottom, width, height))]
+    axes = [figure.add_axes(painting.box(size, left, bottom, width, height))]
     for base in (bottom + low + title, bottom):
-        axes.append(figure.add_axes(_box(size, beside, base, narrow, low)))
+        axes.append(figure.add_axes(painting.box(size, beside, base, narrow, low)))
         axes[-1].xaxis.set_visible(False)
         axes[-1].yaxis.set_visible(False)
     return axes
@@ -142,7 +122,7 @@ def _draw_isohyets(ax: Axes, mean: xr.DataArray, top: float) -> None:
     if mean.ndim == 2 and min(mean.shape) > 1 and levels:
         east, north = axis_names(mean)
         lines: dict[str, Any] = {"colors": "#0B1D58", "alpha": 0.25, "linewidths": 0.5}
-        ax.contour(mean[east], mean[north], mean.transpose(north, east), levels, **lines)
+        ax.contour(mean[east], mean[north], mean, levels, **lines)
 
 
 def rain_maps(
@@ -150,6 +130,7 @@ def rain_maps(
     stations: xr.DataArray | None = None,
     time: Any = None,
     *,
+    outlines: Any = None,
     variable: str | None = None,
     axes: Any = None,
 ) -> np.ndarray:
@@ -165,6 +146,8 @@ def rain_maps(
         The gauges, filled with the colour of what they recorded.
     time, variable : optional
         Each is needed where the maps have several.
+    outlines : optional
+        As for `field_map`.
     axes : three Axes, optional
 
     Returns
@@ -194,12 +177,13 @@ def rain_maps(
     for ax, (layer, title, label) in zip(axes, panels, strict=True):
         scale = painting.colours(layer, gauges, rain=True)
         painting.colour_bar(ax, painting.paint(ax, layer, scale, smooth=True), layer, label)
+        painting.draw_outlines(ax, layer, outlines, stations)
         ax.set_title(title, loc="left", fontweight="bold", color=canvas.INK)
         if gauges:
             gauges.draw(ax, layer, scale)
         if layer is mean:
             _draw_isohyets(ax, mean, scale["norm"].vmax)
-    axes[0].set_title(_heading(mean), loc="right", fontsize="medium", color=canvas.GREY)
+    axes[0].set_title(heading(mean), loc="right", fontsize="medium", color=canvas.GREY)
     if gauges:
         gauges.write_amounts(axes[0])
         add_key(axes[0])

@@ -6,13 +6,18 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
+from matplotlib.collections import LineCollection
 from matplotlib.colors import LinearSegmentedColormap, Normalize, PowerNorm
+from matplotlib.patheffects import withStroke
 from matplotlib.ticker import FuncFormatter, MaxNLocator, PercentFormatter
 from matplotlib.transforms import BboxTransformTo, ScaledTranslation, blended_transform_factory
 
+from ...stations.crs import stated_crs
+from ...stations.geometry import site_table
+from ...stations.shapes import Shapes
 from . import canvas
 from .gauges import Gauges
-from .layers import axis_names
+from .layers import axis_names, places_of
 
 # Each runs one way in lightness, so it reads without colour vision, and in grey.
 _RAIN = LinearSegmentedColormap.from_list(
@@ -43,6 +48,19 @@ def shape(layer: xr.DataArray) -> float:
     return float(np.clip(height * _stretch(layer) / width, 0.25, 2))
 
 
+def map_size(layer: xr.DataArray, longest: float) -> tuple[float, float]:
+    """Give a map's width and height in inches. Layout engines clip axes of a fixed aspect."""
+    ratio = shape(layer)
+    width = longest / max(1, 1.2 * ratio)
+    return width, width * ratio
+
+
+def box(figure: tuple[float, float], *inches: float) -> tuple[float, float, float, float]:
+    """Give a box in inches as shares of the figure."""
+    left, bottom, width, height = np.divide(inches, figure * 2)
+    return left, bottom, width, height
+
+
 def colours(layer: xr.DataArray, gauges: Gauges | None, *, rain: bool) -> dict[str, Any]:
     """Choose one colour scale for the layer and the stations' records."""
     name = str(layer.name)
@@ -69,11 +87,13 @@ def _frame(ax: Axes, layer: xr.DataArray) -> None:
     east, north = axis_names(layer)
     ax.set_aspect(_stretch(layer))
     for axis, name, letters in ((ax.xaxis, east, "EW"), (ax.yaxis, north, "NS")):
-        axis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10]))
+        axis.set_major_locator(MaxNLocator("auto" if east == "lon" else 5, steps=[1, 2, 5, 10]))
         if east == "lon":
             axis.set_major_formatter(_degrees(*letters))
         else:
-            axis.set_label_text(name)
+            unit = layer[name].attrs.get("units")
+            axis.set_label_text(canvas.plain(f"{name} ({unit})" if unit else name))
+            axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.10g}"))
     ax.tick_params(labelsize="small", colors=canvas.GREY, length=2)
     ax.spines[:].set(visible=True, color="#999999", linewidth=0.6)
 
@@ -89,8 +109,9 @@ def paint(
         look: dict[str, Any] = scale | {"edgecolors": canvas.GREY}
         look["linewidths"] = 0.4 * (layer.size <= _MOST_RIMS)
         return ax.scatter(layer[east], layer[north], 30, layer.values, marker="s", **look)
+    ax.set_facecolor("#E6E6E6")  # Cells without a value must not look dry.
     mesh = ax.pcolormesh(
-        *(layer[east].values, layer[north].values, layer.transpose(north, east).values),
+        *(layer[east].values, layer[north].values, layer.values),
         shading="gouraud" if smooth else "nearest",
         rasterized=True,
         **scale,
@@ -98,6 +119,20 @@ def paint(
     # Fixed limits keep stations beyond the grid from widening the map.
     ax.set(xlim=ax.get_xlim(), ylim=ax.get_ylim())
     return mesh
+
+
+def draw_outlines(ax: Axes, layer: xr.DataArray, outlines: Any, stations: Any) -> None:
+    """Draw the user's polygons and lines, without widening the map."""
+    if outlines is None:
+        return
+    sites = places_of(layer) if stations is None else site_table(stations)
+    lines = Shapes.of(outlines, sites).to(axis_names(layer), stated_crs(layer), "the map").lines()
+    if axis_names(layer)[0] == "lon":
+        centre = float(layer["lon"].median())
+        lines = [x - [360 * np.round((x[:, 0].mean() - centre) / 360), 0] for x in lines]
+    halo = [withStroke(linewidth=2.2, foreground="white", alpha=0.7)]
+    drawn = LineCollection(lines, colors=canvas.INK, linewidths=1, path_effects=halo, zorder=3.5)
+    ax.add_collection(drawn, autolim=False)
 
 
 def round_amounts(top: float) -> list[float]:

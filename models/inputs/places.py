@@ -19,6 +19,7 @@ from .network import Network
 from .targets import Targets, is_grid, site_coords, target_table
 
 _MOST_REVIEWED = 2_000_000
+_TIMES_REVIEWED = 3
 _NAMELESS = {"Band1", "band_data", "value"}
 """What GDAL, rioxarray and this package call a raster that has no name."""
 
@@ -115,8 +116,12 @@ class Places:
             if known or (lenient and name in self.optional):
                 return
             raise InputError(self._lacking(name, targets))
-        if isinstance(series, Sampled):  # Its values are not read twice just for a warning.
-            gaps = series.cells[1] < 0
+        if isinstance(series, Sampled):  # A few times stand for all, which may be too many to read.
+            some = np.unique(np.linspace(0, len(times) - 1, _TIMES_REVIEWED).astype(int))
+            values = series.at(times[some])
+            gaps = np.isnan(values[~np.isnan(values).all(axis=1)]).any(axis=0) | (
+                series.cells[1] < 0
+            )
         elif name in targets.table and targets.table[name].dtype.kind in "biuf":
             values = targets.covariate(name, times)
             gaps = ~np.isfinite(values)
@@ -155,6 +160,8 @@ class Places:
         where = f"{count:,} cells" if self.cells else f"sites {listing(targets.table.index[gaps])}"
         if name in self.optional:
             warn(f"the covariate {name!r} is missing at {where}, where the gauges alone count")
+        elif name in targets.series and not (targets.series[name].cells[1] < 0).any():  # type: ignore[union-attr]
+            warn(f"the covariate {name!r} has gaps at {where}, which are left NaN at those times")
         elif self.cells is None or gaps.all():
             raise InputError(f"the covariate {name!r} is missing at {where}")
         else:

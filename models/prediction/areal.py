@@ -13,10 +13,10 @@ from ...stations.calendars import label
 from ...stations.errors import InputError, argument, gathered_reports, listing, naming, report, warn
 from ...stations.periods import Periods
 from ...stations.timeline import TimeAxis
-from ..assembly.new_records import draw_count
 from ..inputs.network import Network
 from ..inputs.regions import Regions
 from ..inputs.targets import Targets
+from ..parameters import draw_count
 from ..work import in_threads, one_blas_thread, progress
 from .predictor import Predictor
 

@@ -132,7 +132,7 @@ def test_a_grid_from_gdal_brings_its_covariate_and_its_holes(capsys):
     cells = xr.Dataset({"Band1": (("lat", "lon"), heights)}, {"lat": [45.6, 45.2], "lon": [5.2, 6]})
     cells.to_netcdf("dem.nc", engine="scipy", encoding={"Band1": {"_FillValue": -9999}})
     assert run(f"krige sloping.nc --targets dem.nc --time {DAY} --out m.nc") == 0
-    assert "warning: dem.nc: taking Band1 as the covariate 'elevation'" in capsys.readouterr().err
+    assert "warning: taking Band1 as the covariate 'elevation'" in capsys.readouterr().err
     maps = xr.load_dataset("m.nc")
     assert_array_equal(maps["mean"][0].isnull(), np.isnan(heights))
     assert_array_equal(maps["lat"], cells["lat"])
