@@ -26,12 +26,14 @@ _NAMES = {
     "models.correlations": (
         *("LMC", "AR1", "MA1", "Sum", "Product", "Learned"),
         *("Anisotropy", "Matern", "PoweredExponential", "RationalQuadratic", "Spherical"),
+        *("BivariateMatern", "Unstructured"),
     ),
     "models.margins": ("BySite", "Trend"),
     "models.model": ("Model",),
     "models.saving.files": ("load", "save"),
     "diagnostics.validation.comparison": ("compare",),
     "diagnostics.validation.cross_validation": ("cross_validate",),
+    "diagnostics.validation.nested": ("likelihood_ratio",),
     "diagnostics.validation.screening.report": ("mask_suspect", "screen"),
 }
 _MODULES = {

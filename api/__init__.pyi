@@ -4,6 +4,7 @@ from . import diagnostics as diagnostics, extend as extend, likelihoods as likel
 from .diagnostics import plots as plots
 from .diagnostics.validation.comparison import compare as compare
 from .diagnostics.validation.cross_validation import cross_validate as cross_validate
+from .diagnostics.validation.nested import likelihood_ratio as likelihood_ratio
 from .models import margins as margins
 from .models.copulas import (
     TEG as TEG,
@@ -26,6 +27,7 @@ from .models.correlations import (
     LMC as LMC,
     MA1 as MA1,
     Anisotropy as Anisotropy,
+    BivariateMatern as BivariateMatern,
     Learned as Learned,
     Matern as Matern,
     PoweredExponential as PoweredExponential,
@@ -33,6 +35,7 @@ from .models.correlations import (
     RationalQuadratic as RationalQuadratic,
     Spherical as Spherical,
     Sum as Sum,
+    Unstructured as Unstructured,
 )
 from .models.margins import BySite as BySite, Trend as Trend
 from .models.model import Model as Model

@@ -16,7 +16,7 @@ from .copulas import Copula
 from .correlations.serial import Serial
 from .inference import sampling
 from .inference.density import OBSERVED
-from .inference.maximum_likelihood import Estimate, estimate
+from .inference.maximum_likelihood import Estimate, estimate, warn_of
 from .inference.posterior import Posterior
 from .inputs.network import Network
 from .margins import Margin, Ranks
@@ -164,10 +164,12 @@ class Model(Predictive, Summaries, pm.Model):
     def estimate(self) -> Estimate:
         """Maximise the likelihood, without priors and without calibration.
 
+        It warns of a parameter that is at its bound, or that the records do not determine.
+
         Returns
         -------
         Estimate
-            With `params`, sandwich `stderr`, `loglik` and `clic`.
+            With `params`, sandwich `stderr`, `loglik`, `clic` and `doubts`.
 
         Examples
         --------
@@ -177,7 +179,9 @@ class Model(Predictive, Summaries, pm.Model):
         ['range', 'nugget']
         """
         with one_blas_thread():
-            return estimate(self._posterior.loglik)
+            found = estimate(self._posterior.loglik)
+        warn_of(found.doubts)
+        return found
 
     def __repr__(self) -> str:
         return describe(self._posterior)

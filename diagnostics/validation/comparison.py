@@ -39,7 +39,7 @@ def _scores_same_thing(first: Problem, second: Problem) -> bool:
     return True
 
 
-def _obstacle(problems: list[Problem], method: str) -> str | None:
+def obstacle_to(problems: list[Problem], method: str) -> str | None:
     """Say why a likelihood-based method would mislead, if it would."""
     first, kinds = problems[0], {problem.likelihood.name for problem in problems}
     if any(problem.learning for problem in problems):
@@ -158,9 +158,9 @@ def compare(fits: Fits, method: str = "auto", **validation: Any) -> pd.DataFrame
         usable = (
             ["loo", "clic"] if all(_has_log_likelihood(idata) for _, idata in pairs) else ["clic"]
         )
-        method = next((x for x in usable if not validation and not _obstacle(problems, x)), "cv")
+        method = next((x for x in usable if not validation and not obstacle_to(problems, x)), "cv")
     elif method != "cv" and (
-        obstacle := _obstacle(problems, method)
+        obstacle := obstacle_to(problems, method)
         or (validation and f"{list(validation)} are for 'cv'")
     ):
         raise InputError(

@@ -18,7 +18,7 @@ from ...stations.geometry import Frame, Lags, Points, site_columns
 from ...stations.observations import checked_observations
 from ...stations.pairs import PairRule, pair_rule
 from ..correlations import Correlation, PoweredExponential
-from ..correlations.coregionalization import LMC
+from ..correlations.coregionalization import LMC, CrossCorrelation
 from ..inputs.limits import check_count, check_draws
 from ..inputs.targets import site_coords, target_table
 from ..parameters import Component, Context, Parameter, Values, completed, require
@@ -276,9 +276,10 @@ class Correlated(Copula):
         super().__post_init__()
         name = f"correlation of {type(self).__name__}"
         require(self.correlation, Correlation | None, name, "a correlation function like Matern()")
-        if isinstance(self.correlation, LMC) and not self.multivariate:
+        if isinstance(self.correlation, CrossCorrelation) and not self.multivariate:
             raise InputError(
-                f"LMC serves Gaussian, StudentT and FactorCopula, not {type(self).__name__}"
+                f"{type(self.correlation).__name__} serves Gaussian, StudentT and FactorCopula, "
+                f"not {type(self).__name__}"
             )
         if self.learns() and not self.can_learn:
             raise InputError(f"Learned serves Gaussian and StudentT, not {type(self).__name__}")
@@ -298,14 +299,16 @@ class Correlated(Copula):
         return bool(self.correlation and self.correlation.learns)
 
     def variable_count(self) -> int:
-        return self.correlation.variable_count() if isinstance(self.correlation, LMC) else 1
+        several = isinstance(self.correlation, CrossCorrelation)
+        return self.correlation.variable_count() if several else 1
 
     def resolved(self, variables: int) -> Self:
         if variables == 1 or not self.multivariate:
             own = self.replaced(correlation=self.correlation or PoweredExponential())
             return Copula.resolved(own, variables)  # type: ignore[return-value]
         name = f"with {variables} variables, the correlation"
-        require(self.correlation, LMC | None, name, "an LMC(common, own, weights)")
+        wanted = "an LMC(common, own, weights) or a BivariateMatern"
+        require(self.correlation, CrossCorrelation | None, name, wanted)
         return self.replaced(correlation=(self.correlation or LMC()).resolved(variables))
 
     def rho(self, lags: Lags) -> Any:

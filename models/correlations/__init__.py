@@ -1,7 +1,7 @@
 """How alike two points are."""
 
 from .base import Correlation
-from .coregionalization import LMC
+from .coregionalization import LMC, BivariateMatern
 from .isotropic import (
     Anisotropy,
     Isotropic,
@@ -13,12 +13,14 @@ from .isotropic import (
 from .layers import Product, Sum
 from .learned import Learned
 from .serial import AR1, MA1
+from .unstructured import Unstructured
 
 __all__ = [
     "AR1",
     "LMC",
     "MA1",
     "Anisotropy",
+    "BivariateMatern",
     "Correlation",
     "Isotropic",
     "Learned",
@@ -28,4 +30,5 @@ __all__ = [
     "RationalQuadratic",
     "Spherical",
     "Sum",
+    "Unstructured",
 ]

@@ -67,9 +67,9 @@ class Loglik:
         scores, densities = self._run(self._records, values)
         return np.r_[scores, np.nan][self.problem.index], np.r_[densities, 0][self.problem.index]
 
-    def terms(self, values: np.ndarray) -> np.ndarray:
+    def terms(self, values: np.ndarray, arrays: Values | None = None) -> np.ndarray:
         """Give one term if pairwise, else one a replicate."""
-        return np.array(self._run(self._terms, values)[0])
+        return np.array(self._run(self._terms, values, arrays)[0])
 
     def __getstate__(self) -> dict[str, Any]:
         return {"problem": self.problem, "space": self.space}

@@ -1,6 +1,6 @@
 """Maximum likelihood, without priors."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -8,6 +8,7 @@ import pandas as pd
 
 from ...stations.errors import InputError, warn
 from ..parameters.space import Space
+from .identification import doubts
 from .loglik import Loglik
 from .mode_search import climb, definite, polish, search
 from .score_variance import Variability
@@ -26,12 +27,15 @@ class Estimate:
         The copula's alone, plus the margins' where they are fitted jointly.
     clic : float
         -2 loglik + 2 trace(J H^-1); lower is better.
+    doubts : dict
+        For each estimate that is at a bound or that the records do not determine, which it is.
     """
 
     params: dict[str, Any]
     stderr: dict[str, Any]
     loglik: float
     clic: float
+    doubts: dict[str, str] = field(default_factory=dict)
 
     def __repr__(self) -> str:
         rows = {
@@ -41,7 +45,8 @@ class Estimate:
         }
         table = pd.DataFrame.from_dict(rows, orient="index", columns=["estimate", "stderr"])
         text = table.to_string(float_format="{:.4g}".format)
-        return f"{text}\nloglik {self.loglik:.2f}, CLIC {self.clic:.2f}"
+        notes = "".join(f"\n{name} {doubt}" for name, doubt in self.doubts.items())
+        return f"{text}\nloglik {self.loglik:.2f}, CLIC {self.clic:.2f}{notes}"
 
 
 def estimate(loglik: Loglik) -> Estimate:
@@ -75,4 +80,21 @@ def estimate(loglik: Loglik) -> Estimate:
     params, stderr = (
         {k: v if v.ndim else float(v) for k, v in space.split(x).items()} for x in (values, errors)
     )
-    return Estimate(params, stderr, height, -2 * height + 2 * float(np.trace(spread @ inverse)))
+    penalty = float(np.trace(spread @ inverse))
+    # A composite likelihood overstates its evidence by about its penalty for one parameter.
+    unit = max(penalty / max(inside.sum(), 1), 1)
+    plain = np.full(len(values), np.nan)
+    plain[inside] = np.sqrt(np.diag(inverse)) * np.abs(slopes[inside])
+    found = doubts(loglik, values, np.fmax(errors, plain), unit)
+    return Estimate(params, stderr, height, -2 * height + 2 * penalty, found)
+
+
+def warn_of(doubts: dict[str, str]) -> None:
+    """Say in one warning which estimates cannot be read at face value."""
+    if doubts:
+        listed = [f"{name} {doubt}" for name, doubt in doubts.items()]
+        rest = f"; and {len(listed) - 6} more, listed in doubts" if len(listed) > 6 else ""
+        warn(
+            f"{'; '.join(listed[:6])}{rest}. Such estimates have no valid standard errors: fix "
+            "them, simplify the model, or use fit(), whose priors hold them"
+        )

@@ -74,21 +74,26 @@ class Peak(NamedTuple):
     precision: np.ndarray
 
 
+def whitened(surface: Surface, peak: Peak) -> tuple[Surface, np.ndarray]:
+    """Give a surface in z, for the points peak + root z, and that root. Climbs are quick there."""
+    root = np.linalg.cholesky(definite(np.linalg.inv(peak.precision)))
+
+    def height(z: np.ndarray) -> tuple[float, np.ndarray]:
+        value, slope = surface(peak.point + root @ z)
+        return value, slope @ root
+
+    return height, root
+
+
 def peaks_around(surface: Surface, known: Peak, rng: np.random.Generator) -> list[Peak]:
     """Climb from points far around a peak, and list the peaks found that hold some of the mass.
 
     Layers that can stand in for each other give a posterior several.
     """
-    size = len(known.point)
-    root = np.linalg.cholesky(definite(np.linalg.inv(known.precision)))
-
-    def whitened(z: np.ndarray) -> tuple[float, np.ndarray]:
-        height, slope = surface(known.point + root @ z)
-        return height, slope @ root
-
+    size, (round_surface, root) = len(known.point), whitened(surface, known)
     offsets = 3 * rng.standard_normal((np.clip(size // 2 - 1, 0, 4) * (size > 4), size))
     starts = np.vstack([np.zeros(size), offsets, -offsets])
-    tops = [climb(whitened, z) for z in starts if np.isfinite(whitened(z)[0])]
+    tops = [climb(round_surface, z) for z in starts if np.isfinite(round_surface(z)[0])]
     found: list[tuple[float, Peak]] = []
     for height, z in sorted(tops, key=lambda top: -top[0]):
         point = known.point + root @ z
@@ -126,4 +131,6 @@ def search(surface: Surface, space: Space, starts: int) -> np.ndarray:
 def _runaways(space: Space, point: np.ndarray) -> list[str]:
     """Name the lengths that have grown without bound, towards complete dependence."""
     start, found = (space.split(x) for x in space(np.array([space.start, point])).values)
-    return [x for x in start if x.endswith("range") and np.any(found[x] > 1e6 * start[x])]
+    return [
+        x for x in start if x.endswith(("range", "radius")) and np.any(found[x] > 1e6 * start[x])
+    ]
