@@ -8,7 +8,7 @@ from .calendars import DAY, label
 from .errors import listing, warn
 from .timeline import usual
 
-_MONTH = 28 * DAY
+_MONTH, _YEAR = 28 * DAY, 365 * DAY
 
 
 def bounded(stamps: np.ndarray, starts: np.ndarray, ends: np.ndarray) -> tuple[np.ndarray, str]:
@@ -60,7 +60,8 @@ def on_shared_times(data: xr.DataArray) -> xr.DataArray:
     same_site = np.diff(columns) == 0
     if not same_site.any():
         return data
-    slots = _slots(times, moments, rows, usual(np.diff(moments[rows])[same_site]))
+    gaps = np.diff(moments[rows])[same_site]
+    slots = _slots(times, moments, rows, _YEAR if np.median(gaps) > 0.8 * _YEAR else usual(gaps))
     clash = (np.diff(slots[rows]) == 0) & same_site
     shared = np.unique(slots[rows])
     if clash.any() or len(shared) == len(np.unique(rows)):
@@ -76,7 +77,9 @@ def on_shared_times(data: xr.DataArray) -> xr.DataArray:
 
 
 def _slots(times: np.ndarray, moments: np.ndarray, rows: np.ndarray, step: float) -> np.ndarray:
-    """Give the month, the day or the nearest whole step that each time stands for."""
+    """Give the year, month, day or nearest whole step that each time stands for."""
+    if step == _YEAR:
+        return calendars.month_starts(calendars.months(times) // 12 * 12, times)
     if _MONTH <= step <= 31 * DAY:
         return calendars.month_starts(calendars.months(times), times)
     if step >= 0.9 * DAY:

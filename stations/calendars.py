@@ -10,6 +10,16 @@ import pandas as pd
 SECOND, HOUR, DAY = 1000, 3_600_000, 86_400_000
 """Dates are counted in milliseconds since 1970 of their own calendar."""
 
+# Hours ahead of UTC. Where several countries share an abbreviation, it is North America's.
+ZONES = {
+    **dict.fromkeys(("Z", "UTC", "UT", "GMT", "TU", "WET"), 0.0),
+    **dict.fromkeys(("CET", "MEZ", "BST", "WEST"), 1.0),
+    **dict.fromkeys(("CEST", "MESZ", "EET", "SAST"), 2.0),
+    **{"EEST": 3, "MSK": 3, "AWST": 8, "JST": 9, "KST": 9, "ACST": 9.5, "ACDT": 10.5},
+    **{"AEST": 10, "AEDT": 11, "NZST": 12, "NZDT": 13, "BRT": -3, "HST": -10},
+    **{"EST": -5, "EDT": -4, "CST": -6, "CDT": -5, "MST": -7, "MDT": -6, "PST": -8, "PDT": -7},
+    **{"AKST": -9, "AKDT": -8},
+}
 _EPOCH = "milliseconds since 1970-01-01"
 _YEAR_DAYS = {"noleap": 365, "all_leap": 366, "360_day": 360, "julian": 365.25}
 _ISO = re.compile(r"(\d{4,})(?:-?(\d\d)(?:-?(\d\d)(?:[T ](\d\d)(?::(\d\d)(?::(\d\d))?)?)?)?)?")

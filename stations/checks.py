@@ -13,10 +13,11 @@ import xarray as xr
 from .calendars import label
 from .codes import coded
 from .errors import argument, listing, naming
-from .geometry import Frame, axis_names, site_table
+from .geometry import Frame, site_table
 from .headings import is_known
 from .neighbours import Neighbourhood
-from .timeline import TimeAxis
+from .site_checks import site_findings
+from .time_checks import time_findings
 
 _RAIN_NAME = re.compile(r"(?<![a-z])(rain|precip|prcp|ppt|(pr|rr|rsk)(?![a-z]))", re.IGNORECASE)
 _SIGNED_NAME = re.compile(r"diff|anom|resid|error|change|log|index|score", re.IGNORECASE)
@@ -46,13 +47,9 @@ def findings(data: xr.DataArray) -> list[str]:
         As given by `observations`.
     """
     sites = site_table(data)
-    messages = [message for check in _SITE_CHECKS for message in check(sites)]
+    messages = site_findings(sites)
     messages += _covariate_codes(data)
-    if change := TimeAxis.of(data).change_of_step:
-        messages.append(
-            f"{change}; records of different lengths do not share a distribution, so bring them "
-            "to one step or model the periods apart"
-        )
+    messages += time_findings(data)
     for records in _variables(data):
         messages += _codes(records)
         plain = records.without(records.coded)
@@ -130,7 +127,7 @@ class _Records:
         rows, columns = np.nonzero(marked)
         first = np.argsort(-np.abs(self.values[marked]), stable=True)[:most]
         cited = ", ".join(
-            f"{self.values[row, column]:g} at site {self.sites.index[column]!r}"
+            f"{self.values[row, column]:.10g} at site {self.sites.index[column]!r}"
             + (f" at time {label(self.times[row])}" if len(self.times) > 1 else "")
             for row, column in zip(rows[first], columns[first], strict=True)
         )
@@ -147,7 +144,7 @@ def _variables(data: xr.DataArray) -> Iterator[_Records]:
 
 def _codes(records: _Records) -> Iterator[str]:
     if records.coded.any():
-        written = (float(f"{code:g}") for code in np.unique(records.values[records.coded])[:5])
+        written = np.unique(records.values[records.coded])[:5].tolist()
         codes = [int(code) if code.is_integer() and abs(code) < 1e15 else code for code in written]
         yield (
             f"{records.name} has what look like codes for missing records: "
@@ -177,29 +174,6 @@ def _flat_sites(records: _Records) -> Iterator[str]:
             f"{records.name} is constant at sites {listing(ids[stuck])} "
             f"(always {level[stuck][0]:g} at the first)"
         )
-
-
-def _lonely_records(records: _Records) -> Iterator[str]:
-    """Find sites that no chain of shared times links to the rest."""
-    present = ~np.isnan(records.values)
-    counts, live = present.sum(axis=1), present.any(axis=0)
-    if min(present.shape) > 1 and counts.max() == 1:
-        yield f"{records.name} is never recorded at two sites at the same time; " + naming(
-            "if the records are one snapshot, leave out their column of dates with {ignore}"
-        )
-        return
-    linked = present[counts.argmax()]
-    while (live & ~linked).any():
-        wider = present[present[:, linked].any(axis=1)].any(axis=0)
-        if (wider == linked).all():
-            ids = records.sites.index
-            yield (
-                f"{records.name} at sites {listing(ids[live & ~linked])} is never recorded at the "
-                f"same time as at {listing(ids[linked], 3)}, so neither informs the other; check "
-                "their reading hours and time zones"
-            )
-            return
-        linked = wider
 
 
 def _negative_rain(records: _Records) -> Iterator[str]:
@@ -293,83 +267,8 @@ def _copied_sites(records: _Records) -> Iterator[str]:
         yield f"{records.name} has the very same records at sites {listing(copies)}"
 
 
-def _few_sites(sites: pd.DataFrame) -> Iterator[str]:
-    if len(sites) < 3:
-        yield (
-            f"the only sites are {listing(sites.index)}; "
-            "it takes three or more to see how dependence falls with distance"
-        )
-
-
-def _shared_places(sites: pd.DataFrame) -> Iterator[str]:
-    positions = Frame.around(sites).positions(sites)
-    # The tolerance makes longitudes -10 and 350 one place.
-    tolerance = 1e-9 * max(np.abs(positions).max(), axis_names(sites)[0] == "lon")
-    distances, nearest = Neighbourhood(positions).nearest(positions, 5)
-    shared = np.flatnonzero((distances <= tolerance).sum(axis=1) > 1)
-    close = [sorted(nearest[site, distances[site] <= tolerance]) for site in shared]
-    groups = [group for site, group in zip(shared, close, strict=True) if group[0] == site]
-    if groups:
-        named = (" = ".join(sites.index[group[:5]]) for group in groups)
-        yield (
-            f"sites {listing(named)} have the same coordinates ({_place(sites, groups[0][0])}); "
-            "only a nugget lets their records differ"
-        )
-
-
-def _place(sites: pd.DataFrame, row: int) -> str:
-    return ", ".join(f"{axis} {sites[axis].iloc[row]:.8g}" for axis in axis_names(sites))
-
-
-def _stray_sites(sites: pd.DataFrame) -> Iterator[str]:
-    if len(sites) < 5:
-        return
-    frame = Frame.around(sites)
-    positions = frame.positions(sites)
-    centre = np.median(positions, axis=0)
-    distances = np.linalg.norm(positions - centre, axis=1)
-    reach = 15 * np.quantile(distances, 0.9, method="lower")
-    stray = np.flatnonzero(distances > reach)
-    if reach > 0 and len(stray):
-        turned = sites.iloc[stray].rename(
-            columns=dict(zip(frame.axes, frame.axes[::-1], strict=True))
-        )
-        swapped = (np.linalg.norm(frame.positions(turned) - centre, axis=1) < reach).all()
-        cause = (
-            "{} and {} are probably swapped there".format(*frame.axes)
-            if swapped
-            else "check the signs and units of their coordinates"
-        )
-        yield (
-            f"sites {listing(sites.index[stray])} lie far from all the others "
-            f"({_place(sites, stray[0])}); {cause}"
-        )
-
-
-def _mistaken_axes(sites: pd.DataFrame) -> Iterator[str]:
-    axes = axis_names(sites)
-    first, second = sites[list(axes)].to_numpy(float).T
-    example = f"site {sites.index[0]!r} has {_place(sites, 0)}"
-    if axes[0] == "lon":
-        if (np.abs(first) < 60).all() and ((second < -60) | (second > 72)).all():
-            yield f"unless the network is polar, lon and lat are swapped: {example}"
-    elif (
-        ((first >= -180) & (first <= 360) & (np.abs(second) <= 90)).all()
-        # Planar coordinates this small usually start near their origin; latitudes do not.
-        and np.abs(second).min() > max(10, np.ptp(second))
-        and (second % 1 != 0).any()
-        and len(sites) >= 3
-    ):
-        yield (
-            f"x and y look like degrees ({example}); if they are, name them 'lon' and 'lat', "
-            "or east-west distances will be too long"
-        )
-
-
-_SITE_CHECKS = (_few_sites, _shared_places, _stray_sites, _mistaken_axes)
 _RECORD_CHECKS = (
     _flat_sites,
-    _lonely_records,
     _negative_rain,
     _outliers,
     _odd_totals,

@@ -1,13 +1,40 @@
-"""Numbers such as -9999 that stand for a missing value without the file saying so."""
+"""What marks a record as missing or bad: numbers such as -9999, and the words of flags."""
+
+import re
 
 import numpy as np
 
-_NINES = (99.9, 99.99, 999, 999.9, 999.99, 9999, 9999.9, 9999.99, 99999, 99999.9, 999999)
-_CODES = (*_NINES, *(-code for code in _NINES), -99, -888, -8888, -9998, -32768, -32767, 32767)
+from .headings import plain_name
+
+_NINES = [float(f"0.{'9' * n}e{power}") for n in range(3, 8) for power in range(2, 11)]
+_LIMITS = (32767, -32767, -32768, 2**31 - 1, 1 - 2**31, -(2**31))
+_CODES = (
+    *(sign * code for code in (*_NINES, 1e9, 1e10, 1e12, 1e15) for sign in (1, -1)),
+    *(-99, -666, -777, -888, -6666, -6999, -7777, -8888, -9998, *_LIMITS),
+)
 # These are common enough as real values to count only where they pile up.
-_RARER_CODES = (99, -9, -9.9, -9.99, 888, 888.8, 8888, 9998, -777, -7777, -6999, 65535, 255)
+_RARER_CODES = (99, -9, -9.9, -9.99, 888, 888.8, 8888, 9998, 6999, 7777, 65535, 255)
 _FILL_VALUES_FROM = 1e19
 _PILE = 3
+_BAD = re.compile(
+    r"(?<!no)(?<!not)(?:bad|fail|suspe[ck]t|suspicious|erro|invalid|missing|doubt|dubious|question"
+    r"|reject|wrong|spike|outof|outside|nonfunctional|unreliable|inconsistent|(?<!de)fault|poor"
+    r"|notvalid|notgood|fehl|falsch|ungultig|zweifel|douteu|manquant|sospe[ct]|dudos|mancant|ongeldig)"
+)
+_SOUND = re.compile(
+    r"good|pass|valid|^ok|correct|accept|approved|^no|checked|verified|measured|observed|original"
+    r"|raw|trace|unknown|^gut|^bon|^buen|^buon"
+)
+
+
+def is_bad(meaning: str) -> bool:
+    """Say whether a flag, in words, rules its record out."""
+    return bool(_BAD.search(plain_name(meaning)))
+
+
+def is_sound(meaning: str) -> bool:
+    """Say whether a flag, in words, gives no cause for doubt."""
+    return bool(_SOUND.search(plain_name(meaning)))
 
 
 def coded(values: np.ndarray) -> np.ndarray:

@@ -15,11 +15,11 @@ import xarray as xr
 from . import calendars
 from .calendars import label
 from .cells import Cells
+from .cf.layouts import station_arrays
 from .crs import stated_crs
 from .errors import InputError, listing, naming, warn
 from .geometry import site_table
 from .headings import axis_of
-from .layouts import station_arrays
 from .matching import Layers, Match, review_amounts, warn_if_shifted
 from .quantities import quantity
 from .rasters import chosen_layer, is_raster_path, open_raster, unpacked

@@ -51,24 +51,29 @@ CODES = tuple(dict.fromkeys((*(x for x in ID if x not in _STATION), *_OTHER_IDS,
 STATION = tuple(dict.fromkeys(x for x in (*CODES, *SITE) if x not in ("id", "code")))
 """Labels that can only be a station's, wherever in a file they stand."""
 
+ROW_NUMBER = ("", *_words("index row rownumber rowid unnamed0 fid objectid"))
+
 DATE = _words(
     "datetime timestamp date dates yyyymmdd messdatum datum fecha obsdate localdate valid "
     "validtime timeutc datetimeutc time replicate"
 )
 OTHER_DATE = _words(
-    "data dato datahora dataora fechahora dateheure datumzeit datumtijd datumtid zeit zeitstempel "
-    "tijd tid czas representativtdygn representativmanad aaaammjj aaaammjjhh aaaamm jjjjmmtt "
-    "yyyymmddhh yyyymm"
+    "data dato datahora dataora datamedicao fechahora dateheure datumzeit datumtijd datumtid zeit "
+    "zeitstempel tijd tid czas representativtdygn representativmanad aaaammjj aaaammjjhh aaaamm "
+    "jjjjmmtt yyyymmddhh yyyymm"
 )
 """These mean a date only where the cells are dates: `data` may well be the values."""
-YEAR = _words("year yyyy yr jahr wateryear hydrologicalyear wy annee ano anno jaar aar rok vuosi")
+YEAR = _words(
+    "year yyyy jjjj aaaa yr jahr wateryear hydrologicalyear wy annee an ano anno jaar aar rok vuosi"
+)
 MONTH = _words("month mo monat mois mes mese maand manad maned miesiac mesic kuukausi")
 DAY = _words("day dy dd tag jour dia giorno dag dzien den paiva")
 CLOCK = _words(
     "time timeutc hour hh hr uhrzeit hourutc hhmm hrmn zeit stunde hora horautc heure ora uur tijd "
-    "tid godzina"
+    "tid godzina horamedicao timelst"
 )
 DAY_OF_YEAR = _words("doy dayofyear yday julianday jday")
+ZONE = _words("timezone tz tzcd zeitzone")
 MINUTE = _words("minute minuto minuut")
 ELEVATION = _words(
     "elevation elev altitude alt alti altitud altitudine quota hohe hoehe stationshoehe "
@@ -86,18 +91,20 @@ END = re.compile(
 
 _KNOWN = frozenset(SITE + DATE + OTHER_DATE + YEAR + MONTH + DAY + CLOCK + MINUTE)
 _FLAG = re.compile(
-    r"flag|[qk][uvw]?alit|calidad|qualidade|attributes|^q[nc]?_|^q[nc]$|_qc$", re.IGNORECASE
+    r"flag|[qk][uvw]?alit|calidad|qualidade|attributes|status$|validit|(^|[ _.])q[anc]?($|[ _.])",
+    re.IGNORECASE,
 )
 _BEFORE = r"(dec(imal)?|geo(gr(af|aph)?(ische?|ic)?)?|station|site|stn|wgs84)?"
 _AFTER = r"(dd|deg|degrees|va|dec(imal)?|wgs84|grad|geograficzna)?"
 _GRID = r"(coord(inate|enada|inata|onnee)?|coor|koord(inate)?|location|loc|utm|lamb|point|l93|rd)?"
+_LENGTH = r"((in)?(k?m|ft|feet|meters|metres))?"
 _AXES = {
     "lon": rf"{_BEFORE}(lon|long|lng|longitud(e|ine)?|lae?ngengrad|lengtegraad|la?engdegrad|dlugosc"
     rf"|pituusaste|zemepisnadelka|долгота){_AFTER}|geo\w*lae?nge",
     "lat": rf"{_BEFORE}(lat|latitud(e|ine)?|breitengrad|breedtegraad|breddegrad|szerokosc"
     rf"|leveysaste|zemepisnasirka|широта){_AFTER}|geo\w*breite",
-    "x": rf"{_GRID}(x|easting|rechtswert|ostwert){_GRID}(k?m)?|utme(ast)?",
-    "y": rf"{_GRID}(y|northing|hochwert|nordwert){_GRID}(k?m)?|utmn(orth)?",
+    "x": rf"{_GRID}(x|easting|rechtswert|ostwert){_GRID}{_LENGTH}|utme(ast)?",
+    "y": rf"{_GRID}(y|northing|hochwert|nordwert){_GRID}{_LENGTH}|utmn(orth)?",
 }
 # These have other meanings too, so they count only in pairs and for want of better ones.
 _LAST_RESORT = {

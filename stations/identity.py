@@ -25,7 +25,8 @@ def _labels(column: pd.Series | pd.Index) -> pd.Index:
 
 def has_row_numbers(table: pd.DataFrame) -> bool:
     """Say whether a table's index only counts its rows, which may since have been sorted or cut."""
-    return table.index.name is None and table.index.dtype.kind in "iu" and "site" not in table
+    unnamed = headings.plain_name(table.index.name or "") in headings.ROW_NUMBER
+    return unnamed and table.index.dtype.kind in "iu" and "site" not in table
 
 
 def id_columns(table: pd.DataFrame, spellings: tuple[str, ...] = headings.SITE) -> list[pd.Index]:
@@ -51,24 +52,23 @@ def indexed_like(table: pd.DataFrame, ids: pd.Index) -> pd.DataFrame:
 
     if not numbered and found(own):
         return table
-    best = max(id_columns(table), key=found, default=None)
-    if best is not None and found(best):
+    # Records that are numbered as the rows are, from 0, may well have come from an array.
+    by_row = numbered and found(own) == len(wanted)
+    best = max(id_columns(table), key=found, default=own[:0])
+    if found(best) == len(wanted) or (found(best) and not (by_row and len(wanted) == len(own))):
         return _indexed(table, best, wanted)
     for name, column in table.items():
-        labels = _labels(column) if _may_label(name, column) else own[:0]
+        labels = _labels(column) if _may_label(name, column) else own
         if found(labels) == len(wanted) and not labels.equals(own):
-            by_row = found(own) == len(wanted) and "0" in wanted
-            if found(own) == len(wanted):
+            if by_row:
                 warn(
                     f"the ids {listing(ids, 3)} could be row numbers of the table of sites or its "
-                    f"column {name!r}, and were taken as the {'first' if by_row else 'second'}; "
-                    "to settle it, name the column of ids 'site'"
+                    f"column {name!r}, and were taken as the {'first' if '0' in ids else 'second'}"
+                    "; to settle it, name the column of ids 'site'"
                 )
-            if not by_row:
+            if not (by_row and "0" in ids):
                 return _indexed(table, labels, wanted)
-    if numbered and not found(own) and best is not None:
-        return table
-    return table.rename_axis("site") if numbered else table
+    return table.rename_axis("site") if numbered and found(own) else table
 
 
 def _may_label(name: object, column: pd.Series) -> bool:

@@ -9,20 +9,20 @@ import xarray as xr
 
 from .alignment import on_shared_times
 from .calendars import label
+from .cf.layouts import station_arrays
 from .checks import code_findings
 from .covariates import with_covariates
 from .crs import COORDINATE, agreed, crs_coordinate, stated_crs
 from .errors import InputError, listing, warn
 from .geometry import site_table
 from .headings import axis_of
-from .identity import indexed_like
-from .layouts import station_arrays
+from .identity import has_row_numbers, indexed_like
 from .precision import as_written
-from .sites import checked_sites, is_geo_table, joined_sites, labelled_sites, site_ids
-from .times import checked_times, compact_dates, kind_of, local_zone
+from .sites import checked_sites, joined_sites, labelled_sites, site_ids
+from .tables import refuse_false_snapshot, table_arrays
+from .times import checked_times, kind_of, local_zone, numbers_as_dates
 
 _DIMS = ("time", "site", "variable")
-_KEPT_ATTRS = ("units", "time_stamp", "numbered")
 
 
 def observations(
@@ -39,6 +39,7 @@ def observations(
     values : DataFrame, Series, DataArray, Dataset, point GeoDataFrame, or a dict by variable
         In a DataFrame rows are times and columns are sites. A Series, indexed by site, is one
         snapshot. A GeoDataFrame has a row per site, and one column of values or one per time.
+        Either may instead have a row per site and time, with a column of times.
         NaN is missing. Times are datetimes, cftime dates, days written like 20240131, or years and
         other whole numbers. With a time zone, daily records keep their local date and shorter
         ones are converted to UTC. Variables are aligned on all their times and sites.
@@ -76,7 +77,10 @@ def observations(
     if sites is None:
         sites = _own_sites(arrays)
         crs = crs if stated_crs(sites) else agreed(stated_crs(values), crs)
+    elif _is_column_of(values, sites):
+        sites = sites.rename_axis("site")
     data = _with_series(_located(on_shared_times(data), sites, crs), arrays)
+    refuse_false_snapshot(data)
     for message in code_findings(data):
         warn(message)
     return with_covariates(data, covariates)
@@ -93,6 +97,13 @@ def checked_observations(data: object) -> xr.DataArray:
             f"got {type(data).__name__}"
         )
     return _with_series(_located(labelled(data), _own_sites({"": data})), {"": data})
+
+
+def _is_column_of(values: Any, sites: Any) -> bool:
+    """Recognise `observations(table[name], table)`, where row numbers do say which is which."""
+    if not (isinstance(values, pd.Series) and isinstance(sites, pd.DataFrame)):
+        return False
+    return values.name in sites and values.index.isin(sites.index).all() and has_row_numbers(sites)
 
 
 def _with_series(data: xr.DataArray, arrays: dict[str, xr.DataArray]) -> xr.DataArray:
@@ -112,15 +123,13 @@ def _dated(data: xr.DataArray) -> xr.DataArray:
     times = data["time"].values
     if data.attrs.pop("numbered", False) or times.dtype.kind != "i":
         return data
-    dates = compact_dates(times)
-    return data if np.isnat(dates).any() else data.assign_coords(time=checked_times(dates))
+    return data.assign_coords(time=numbers_as_dates(times))
 
 
 def _arrays(values: Any) -> dict[str, xr.DataArray]:
     if isinstance(values, xr.DataArray | xr.Dataset):
         return station_arrays(values)
-    array = _from_geo_table(values) if is_geo_table(values) else _from_table(values)
-    return {str(array.name): array}
+    return table_arrays(values)
 
 
 def _named_arrays(values: Mapping) -> dict[str, xr.DataArray]:
@@ -131,47 +140,6 @@ def _named_arrays(values: Mapping) -> dict[str, xr.DataArray]:
             raise InputError(f"values[{name!r}] must hold exactly one variable")
         arrays[str(name)] = found[0]
     return arrays
-
-
-def _from_table(values: object) -> xr.DataArray:
-    if not isinstance(values, pd.DataFrame | pd.Series):
-        raise InputError(
-            "values must be a DataFrame (rows are times, columns are sites), a Series indexed by "
-            f"site, an xarray object, or a dict of them; got {type(values).__name__}"
-        )
-    name = values.attrs.get("name", "value")
-    table = values
-    if values.ndim == 1:
-        # A row taken from a table is named by its time, a column by its variable.
-        dated = isinstance(values.name, pd.Timestamp | int | np.integer)
-        name = name if dated or values.name is None else values.name
-        table = values.to_frame(values.name if dated else 0).T
-    elif "time" in values.columns:
-        table = values.set_index("time")
-    if table.size == 0:
-        raise InputError(f"values is empty: it has shape {values.shape}")
-    if table.columns.dtype.kind == "M":
-        raise InputError("the columns of values are times; they must be sites, so pass values.T")
-    present = table.notna().to_numpy()
-    coords = {"time": checked_times(table.index, present), "site": _ids(table.columns)}
-    attrs = {key: values.attrs[key] for key in _KEPT_ATTRS if key in values.attrs}
-    if zone := local_zone(table.index, present):
-        attrs["time_zone"] = zone
-    return xr.DataArray(table.to_numpy(), coords, _DIMS[:2], name=str(name), attrs=attrs)
-
-
-def _from_geo_table(values: pd.DataFrame) -> xr.DataArray:
-    table = labelled_sites(values)
-    axes = [name for name in table.columns if axis_of(name)]
-    records = table.drop(columns=axes)
-    if records.shape[1] != 1 and not all(name[:1].isdigit() for name in records.columns):
-        raise InputError(
-            f"cannot tell which of the columns {listing(records.columns)} holds the values; "
-            "pass observations(table[column], sites=table)"
-        )
-    array = _from_table(records.iloc[:, 0] if records.shape[1] == 1 else records.T)
-    places = {axis: ("site", table[axis].to_numpy()) for axis in axes}
-    return array.assign_coords(places | crs_coordinate(stated_crs(table)))
 
 
 def _ids(labels: Any) -> np.ndarray:

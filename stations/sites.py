@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -122,6 +123,7 @@ def renamed_axes(table: pd.DataFrame, named: dict[str, str]) -> pd.DataFrame:
 def joined_sites(tables: list[pd.DataFrame]) -> pd.DataFrame:
     """Join tables of sites, whose coordinates must agree where they overlap."""
     table = pd.concat(tables)
+    table.attrs["crs"] = reduce(agreed, map(stated_crs, tables))
     if table.index.is_unique:
         return table
     by_site = table.groupby(level=0, sort=False)
@@ -129,7 +131,7 @@ def joined_sites(tables: list[pd.DataFrame]) -> pd.DataFrame:
     moved = (by_site[axes].nunique() > 1).any(axis=1)
     if moved.any():
         raise InputError(f"sites {listing(moved.index[moved])} are given more than one place")
-    return by_site.first()
+    return with_crs(by_site.first(), table.attrs["crs"])
 
 
 def _coordinates(column: pd.Series) -> np.ndarray:

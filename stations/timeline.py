@@ -90,7 +90,20 @@ class TimeAxis:
     @cached_property
     def step(self) -> float:
         """The most common gap: in months if `by_month`, else in milliseconds or plain numbers."""
-        return usual(np.diff(self._ticks)) if len(self) > 1 else 1.0
+        if len(self) < 2:
+            return 1.0
+        gaps = np.diff(self._ticks)
+        step = usual(gaps)
+        # An observer who comes at about seven leaves few gaps of exactly a day.
+        loose = self.dated and not self.by_month and np.mean(gaps == step) < 0.5
+        return float(DAY) if loose and np.mean(np.abs(gaps - DAY) < DAY / 4) > 0.7 else step
+
+    @cached_property
+    def share_of_day(self) -> float:
+        """The share of a day's steps at which records are ever taken, as at 7, 14 and 21 h."""
+        if not self.dated or self._length >= DAY or np.ptp(self._moments) < 7 * DAY:
+            return 1.0
+        return min(len(np.unique(self._moments % DAY // self.step)) * self.step / DAY, 1.0)
 
     @property
     def duration(self) -> pd.Timedelta | None:
@@ -254,9 +267,7 @@ class TimeAxis:
         off &= off.any() and np.median(passes[off]) >= 2
         whole = 12 if axis.by_month else calendars.year_length(self.times) / DAY
         of_year = np.count_nonzero(passes[~off]) / whole if off.any() else 1.0
-        hours = 1.0
-        if axis._length < DAY and DAY % axis.step == 0 and len(grid) > 7:
-            hours = len(np.unique(axis._moments % DAY // axis.step)) * axis.step / DAY
+        hours = axis.share_of_day if DAY % axis.step == 0 else 1.0
         return of_year * hours, float(np.mean(~off[slots])) * hours
 
     def _day_of_year(self, days: np.ndarray) -> np.ndarray:

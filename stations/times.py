@@ -13,8 +13,13 @@ from .errors import InputError, listing
 
 _ISO_DATE = r"\d{4}-\d\d(-\d\d([T ].*)?)?"
 _OFFSET = r"(?<=\d:\d\d)(?:\.\d+)? ?(?:Z|[+-]\d\d(?::?\d\d)?)$"
-_YEAR_PAIR = r"^(?:[A-Za-z]{1,3} ?)?(\d{4}) ?[-/–] ?(\d{4}|\d\d)$"
-_MARKED_YEAR = r"^(?:[WH]Y ?)?(\d{4})(?:\.0*)?(?: ?(?:[*†‡#+¹²³⁴⁵⁶⁷⁸⁹ᵃᵇᶜ]+|[a-z]|\(\w\)|\[\w\]))?$"
+# A word such as WY or Winter, one year or two, and a footnote's mark.
+_YEARS = re.compile(
+    r"^(?:(?i:[whf]y|[xy]|winter|season|water year|hydro\w*) ?|[*(\[~])?(\d{4})"
+    r"(?: ?[-/–_] ?(\d{4}|\d\d?)|\.0*)?[)\]]?"
+    r"(?: ?(?:[*†‡#+?!^§¹²³⁴⁵⁶⁷⁸⁹ᵃᵇᶜ]+|[A-Za-z]|\d?\)|\([^)]{1,12}\)|\[[^]]{1,12}\]))?$"
+)
+_DAY_AND_CLOCK = r"^(\d{4})[-/.]?(\d\d?)[-/.]?(\d\d?)(?:[T ](\d\d?):(\d\d)(?::(\d\d))?)?$"
 _COMPACT = {6: "%Y%m", 8: "%Y%m%d", 10: "%Y%m%d%H", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}
 _NANOSECOND_YEARS = range(1678, 2262)
 _NEAT = (DAY, HOUR, *(minutes * 60 * SECOND for minutes in (30, 15, 10, 5, 1)), SECOND)
@@ -22,17 +27,31 @@ _NEAT = (DAY, HOUR, *(minutes * 60 * SECOND for minutes in (30, 15, 10, 5, 1)), 
 
 def written_years(texts: Iterable[str]) -> np.ndarray | None:
     """Read labels that are all years: `1995*`, `WY1995`, or a water year `1994-95` by its end."""
-    labels = pd.Series(list(texts), dtype=object)
-    marked = labels.str.extract(_MARKED_YEAR)[0]
-    if marked.notna().all():
-        return marked.to_numpy("int64")
-    pairs = labels.str.rstrip("*†‡ ").str.extract(_YEAR_PAIR)
-    if pairs.isna().any(axis=None):
+    parts = pd.Series(list(texts), dtype=object).str.extract(_YEARS)
+    if parts[0].isna().any() or parts[1].isna().any() != parts[1].isna().all():
         return None
-    first, second = pairs.to_numpy("int64").T
-    follows = (second == first + 1) | (second == (first + 1) % 100)
+    first = parts[0].to_numpy("int64")
+    if parts[1].isna().all():
+        return first
+    second = parts[1].to_numpy("int64")
+    follows = second == (first + 1) % 10 ** parts[1].str.len().to_numpy("int64")
     # On its own, 2001-02 is February.
     return first + 1 if follows.all() and (np.ptp(first) > 0 or second[0] > 12) else None
+
+
+def days_of_360(texts: Iterable[str]) -> np.ndarray | None:
+    """Read the dates of a climate model whose months all have 30 days, February too."""
+    parts = pd.Series(list(texts), dtype=object).str.extract(_DAY_AND_CLOCK).astype(float)
+    year, month, day, hour, minute, second = parts.fillna(dict.fromkeys((3, 4, 5), 0)).values.T
+    if not ((month >= 1) & (month <= 12) & (day >= 1) & (day <= 30)).all():
+        return None
+    days = (year - 1970) * 360 + (month - 1) * 30 + day - 1
+    # One 30 February is more likely a slip, unless the record also passes over a 31st.
+    long_months = days[(day == 30) & np.isin(month, (1, 3, 5, 7, 8, 10, 12))]
+    if not ((month == 2) & (day == 30)).any() or not np.isin(long_months + 1, days).any():
+        return None
+    moments = days * DAY + hour * HOUR + (minute * 60 + second) * SECOND
+    return calendars.dates_at(moments, calendars.sample("360_day"))
 
 
 def compact_dates(numbers: np.ndarray) -> np.ndarray:
@@ -44,8 +63,39 @@ def compact_dates(numbers: np.ndarray) -> np.ndarray:
     at_24 = np.asarray(digits.str.fullmatch(r"\d{8}240*"))
     early = digits.where(~at_24, digits.str[:8].str.ljust(length, "0"))
     times = pd.to_datetime(early, format=_COMPACT[length], errors="coerce")
-    plausible = (digits.str.len() == length) & (times.year > 1700) & (times.year < 2262)
+    # Six digits may as well be a day with a two-digit year.
+    years = range(1701, 2262) if length == 6 else range(1000, 3000)
+    plausible = (digits.str.len() == length) & times.year.isin(years)
     return times.where(plausible).to_numpy() + at_24.astype("timedelta64[D]")
+
+
+def numbers_as_dates(numbers: np.ndarray) -> np.ndarray:
+    """Read times such as 20240131 as dates, and leave other whole numbers as they are."""
+    dates = compact_dates(numbers)
+    bad = np.isnat(dates)
+    if bad.mean() > 0.5:
+        return numbers
+    if bad.any() and (model := days_of_360(numbers.astype(str))) is not None:
+        return model
+    if bad.any() and numbers.min() >= 10**7:
+        raise InputError(
+            f"the times look like dates such as {numbers[~bad][0]}, but {listing(numbers[bad], 3)} "
+            "are none; correct or drop those rows"
+        )
+    return numbers if bad.any() else checked_times(dates)
+
+
+def look_like_times(labels: np.ndarray) -> bool:
+    """Say whether some labels are all dates or years, whatever their heading."""
+    known = pd.unique(labels[pd.notna(labels)])[:500]
+    if labels.dtype.kind == "M" or not len(known):
+        return labels.dtype.kind == "M"
+    texts = pd.Index(known).astype(str).str.removesuffix(".0")
+    if (years := written_years(texts)) is not None:
+        return bool(years.min() >= 1600 and years.max() <= 2300)
+    if texts.str.fullmatch(r"\d{6,14}").all():
+        return bool(np.isnat(compact_dates(texts.astype("int64").to_numpy())).mean() < 0.1)
+    return bool(texts.str.fullmatch(rf"{_ISO_DATE}|\d\d?[-/.]\d\d?[-/.]\d{{4}}( .*)?").all())
 
 
 def rounded(times: np.ndarray, tolerance: float) -> np.ndarray:
@@ -87,6 +137,8 @@ def _parsed(index: pd.Index) -> pd.Index:
         return pd.Index(years)
     times = pd.to_datetime(text, format="ISO8601", errors="coerce", utc=True)
     bad = times.isna() | ~text.str.fullmatch(_ISO_DATE)
+    if bad.any() and (model := days_of_360(text)) is not None:
+        return pd.Index(model)
     if bad.any():
         raise InputError(
             f"times must be datetimes, ISO dates or whole numbers; got {listing(text[bad], 3)}. "

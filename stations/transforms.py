@@ -173,7 +173,7 @@ def _shares(axis: TimeAxis, starts: np.ndarray, months: int) -> np.ndarray:
     if not axis.by_month:
         ends, begins = (calendars.month_starts(k, axis.times) for k in (starts + months, starts))
         length = ends - begins
-    counts = np.floor(length / axis.steps_in_force + 1e-6)
+    counts = np.floor(length * axis.share_of_day / axis.steps_in_force + 1e-6)
     if counts.min() < 1:
         raise InputError(f"the records are {axis.describe()} apart, which is longer than a block")
     return 1 / counts

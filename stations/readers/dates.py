@@ -8,7 +8,8 @@ import pandas as pd
 
 from ..errors import InputError, argument, naming
 from ..headings import plain_name
-from ..times import by_local_day, compact_dates, written_years
+from ..times import by_local_day, compact_dates, days_of_360, written_years
+from .clocks import CLOCK, read_clocks
 from .options import Options
 from .table import Cell, distinct
 
@@ -31,24 +32,16 @@ MONTH_NUMBERS = {
     for length in (3, 4, 10)
     if name[:length] != "jui"
 } | {"mrz": 3, "mrt": 3, "maj": 5}
-_ZONES = {"Z": 0, "UTC": 0, "GMT": 0, "TU": 0, "CET": 1, "MEZ": 1, "CEST": 2, "MESZ": 2}
-_CLOCK = re.compile(
-    r"(?:T|_|,? +)(?P<hour>\d\d|\d(?=[:.hu ]|[AP]|\d\d(?!\d)))"
-    r"(?:[:.hu]?(?P<minute>\d\d)(?:[:.]?(?P<second>[0-5]\d(?:\.\d+)?))?)?"
-    r" ?(?:h|hs|hrs?|uhr|uur)? ?(?:(?P<half>[AP])\.? ?M\.?)? ?(?:LST|LT)?"
-    rf"(?P<zone>{'|'.join(_ZONES)})?(?:(?P<sign>[+-])(?P<hours>\d\d?):?(?P<minutes>\d\d)?)?$",
-    re.IGNORECASE,
-)
 _RUN_TOGETHER = re.compile(r"^(\d{8})(?=\d\d:\d\d$|\d\d(\d\d)?Z$)")
 _SHORT_YEAR = re.compile(r"\d\d?([-/.])(\d\d?|[A-Za-z]{3})\1\d\d")
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*,? ", re.IGNORECASE)
 _YEAR, _DAY, _NAME = r"(?P<year>\d{4})", r"(?P<day>\d\d?)", r"(?P<month>[^\W\d_]{3,10})"
 _MONTH = r"(?P<month>\d\d?)"
 _ONE_MEANING = [
-    rf"{_YEAR}[-/.年] ?{_MONTH}(?:[-/.月] ?{_DAY})?[日月.]?",
+    rf"{_YEAR}[-/.年M] ?{_MONTH}(?:[-/.月] ?{_DAY})?[日月.]?",
     r"(?P<year>[12]\d{3})(?P<month>[01]\d)(?P<day>[0-3]\d)",
     rf"{_MONTH}[-/]{_YEAR}",
-    rf"(?:{_DAY}(?:st|nd|rd|th|\.)?[-/ ]?)?{_NAME}[.,]?[-/ ]?{_YEAR}",
+    rf"(?:{_DAY}(?:st|nd|rd|th|\.)?(?:[-/ ]| de )?)?{_NAME}[.,]?(?:[-/ ]| de )?{_YEAR}",
     rf"{_NAME}\.? {_DAY}(?:st|nd|rd|th)?,? {_YEAR}",
     rf"{_YEAR}[-/ ]{_NAME}(?:[-/ ]{_DAY})?",
 ]
@@ -60,7 +53,7 @@ _NO_TIME = np.datetime64("NaT", "ms")
 
 def _split(text: str) -> tuple[str, re.Match | None]:
     text = _RUN_TOGETHER.sub(r"\1T", _WEEKDAY.sub("", text))
-    clock = _CLOCK.search(text)
+    clock = CLOCK.search(text)
     # The year of 31 Jan 2024 is no time of day.
     if clock and ":" not in clock[0] and not np.isnat(_either_day(text)):
         clock = None
@@ -97,30 +90,6 @@ def has_short_year(cell: Cell) -> bool:
     return bool(_SHORT_YEAR.fullmatch(_split(str(cell))[0]))
 
 
-def _since_midnight(clock: re.Match | None) -> np.timedelta64:
-    """Give the time of day on the local clock. 24:00 ends the day."""
-    if clock is None:
-        return np.timedelta64(0, "ms")
-    hour, minute = int(clock["hour"]), int(clock["minute"] or 0)
-    if minute > 59 or 60 * hour + minute > 1440 or (clock["half"] and hour > 12):
-        return np.timedelta64("NaT", "ms")
-    if clock["half"]:
-        hour = hour % 12 + 12 * (clock["half"].upper() == "P")
-    return np.timedelta64(
-        round(1000 * (3600 * hour + 60 * minute + float(clock["second"] or 0))), "ms"
-    )
-
-
-def _ahead(clock: re.Match | None) -> int | None:
-    """Give the minutes by which a clock is ahead of UTC, if it says."""
-    if not clock or not (clock["zone"] or clock["sign"]):
-        return None
-    offset = 60 * int(clock["hours"] or 0) + int(clock["minutes"] or 0)
-    return 60 * _ZONES[(clock["zone"] or "Z").upper()] + (
-        -offset if clock["sign"] == "-" else offset
-    )
-
-
 def read_times(
     texts: np.ndarray, options: Options, complain: Complaint, owners: np.ndarray | None = None
 ) -> np.ndarray:
@@ -138,12 +107,18 @@ def read_times(
         local, utc = _formatted(uniques, numbers, options.date_format, refuse)
     elif np.isnan(numbers).any() and (years := written_years(uniques)) is not None:
         return years[codes]
+    elif _has_30_february(uniques) and (model := days_of_360(uniques)) is not None:
+        return model[codes]
     elif np.isfinite(numbers).mean() > 0.5:
         return _numbered(numbers, refuse)[codes]
     else:
         local, utc = _spelled(uniques, options.dayfirst, refuse)
     daily = (local != utc).any() and by_local_day(local[codes], utc[codes], owners)
     return (local if daily else utc)[codes]
+
+
+def _has_30_february(texts: np.ndarray) -> bool:
+    return bool(re.search(r"\d{4}(0230|\W0?2\W30)", " ".join(texts)))
 
 
 def _require(good: np.ndarray, message: str, refuse: Complaint) -> None:
@@ -222,7 +197,7 @@ def _spelled(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Give times on the local clock and in UTC."""
     dates, clocks = zip(*map(_split, texts), strict=True)
-    ahead = np.array([_ahead(clock) for clock in clocks], float)
+    hours, ahead = read_clocks(clocks)
     zoned = ~np.isnan(ahead)
     spelled, codes = distinct(np.array(dates, dtype=object))
     by_day, by_month = (
@@ -243,9 +218,6 @@ def _spelled(
                 refuse,
             )
     _refuse_half_converted(spelled[codes], by_day, by_month, refuse)
-    hours = np.array([_since_midnight(clock) for clock in clocks])
-    if len(hours) > 1 and (hours == np.timedelta64(1, "D")).all():
-        hours -= hours  # A day's record that is closed at 24:00 is that day's.
     times = (by_day if dayfirst else by_month) + hours
     _require(
         ~np.isnat(times),

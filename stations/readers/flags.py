@@ -1,16 +1,30 @@
 """The columns of quality flags beside a variable, and the records that they rule out."""
 
 import re
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 
 from .. import headings
-from ..cf import is_bad
-from ..errors import listing, warn
+from ..codes import is_bad, is_sound
+from ..errors import listing, naming, warn
 from ..headings import plain_name
 from .agencies import has, period_columns
 from .table import Table
+
+# The headings that a service's files have, those of its flags, and the flags of bad records.
+_SERVICES = (
+    (("souid",), "q{}", "[^0].*|"),  # ECA&D: anything but valid.
+    (("staid",), "q{}", "[^0].*|"),
+    (("numposte",), "q{}", "2"),  # Météo-France: doubtful.
+    (("element", "datavalue"), "mflag", "P"),  # GHCN-Daily: presumed zero, or a failed check.
+    (("element", "datavalue"), "qflag", ".+"),
+    ((), "{}attributes", "(P,|[^,]?,[A-Z],).*|[HI]"),  # The same; GSOD: incomplete, no report.
+    (("climateid",), "{}flag", "[ACFLM]"),  # ECCC: accumulated, uncertain or missing.
+    (("representativtdygn",), "kvalitet", "R"),  # SMHI: red.
+)
+_QUALIFIER = re.compile(r"flags?|quality|attributes|status|q[ac]")
 
 
 def is_flag(table: Table, column: int) -> bool:
@@ -19,45 +33,50 @@ def is_flag(table: Table, column: int) -> bool:
     return headings.is_flag(name) or (name[:1] == "Q" and len(name) > 2 and name[1:] in table.names)
 
 
-def flagged(table: Table, column: int) -> np.ndarray:
+def owners(table: Table) -> dict[int, int | None]:
+    """Give each column of flags the column that it names, or None if it may be for all."""
+    flags = dict.fromkeys(k for k in range(len(table.names)) if is_flag(table, k))
+    plain = {plain_name(x): k for k, x in enumerate(table.names) if k not in flags and x}
+
+    def owner(flag: int) -> int | None:
+        rest = _QUALIFIER.sub("", plain_name(table.names[flag]))
+        names = (rest, rest.removeprefix("q"), rest.removesuffix("q"))
+        return next((plain[name] for name in names if name in plain), None)
+
+    return {k: owner(k) for k in flags}
+
+
+def flagged(table: Table, column: int, present: np.ndarray) -> np.ndarray:
     """Mark the rows that failed the agency's checks, or are only presumed to be zero."""
-    name = table.names[column]
-    if (has(table, "souid") or has(table, "staid")) and (k := table.find(f"Q_{name}")) is not None:
-        return table.texts(k) != "0"
-    if has(table, "numposte") and (k := table.find(f"Q{name}")) is not None:
-        return table.texts(k) == "2"  # Météo-France's "doubtful".
-    if has(table, "element", "datavalue", "qflag", "mflag"):
-        measurement, quality = headings.matching(table.names, ("mflag", "qflag"))[:2]
-        return (table.texts(measurement) == "P") | (table.texts(quality) != "")
-    if (k := table.find(f"{name}_ATTRIBUTES")) is not None:
-        cells = pd.Series(table.texts(k))
-        if cells.str.contains(",").any():
-            return cells.str.match(r"P,|[^,]?,[A-Z],").to_numpy(bool)
-        if has(table, "station", "date") and (has(table, "frshtt") or name.upper() == "PRCP"):
-            return cells.isin(["H", "I"]).to_numpy()  # GSOD's "incomplete" and "no report".
-    marks = np.zeros(len(table.cells), bool)
-    if has(table, "stationsid", "messdatum") or period_columns(table):
-        return marks  # These flags only say how far the checks have come.
-    unread = []
-    for k in _flags_of(table, column):
-        cells = table.texts(k)
-        bad = np.isin(cells, [cell for cell in pd.unique(cells) if is_bad(cell)])
-        marks |= bad
-        if len(set(cells[~bad & (table.cells[:, column] != "")])) > 1:
-            unread.append(table.names[k])
+    name, names = table.names[column], [plain_name(name) for name in table.names]
+    known = [
+        pd.Series(table.texts(names.index(flags))).str.fullmatch(bad).to_numpy(bool)
+        for signature, pattern, bad in _SERVICES
+        if (flags := pattern.format(plain_name(name))) in names and has(table, *signature)
+    ]
+    # The flags of DWD and the Bureau of Meteorology only say how far the checks have come.
+    if known or has(table, "stationsid", "messdatum") or period_columns(table):
+        return np.any([np.zeros_like(present), *known], axis=0)
+    own = {k: column for k, x in owners(table).items() if k != column and x in (None, column)}
+    return flagged_sites(table, [column], own, present[:, None])[:, 0]
+
+
+def flagged_sites(
+    table: Table, columns: Sequence[int], owned: dict[int, int], present: np.ndarray
+) -> np.ndarray:
+    """Apply the flags that are words to columns of records, and warn of those that are codes."""
+    marks, unread = np.zeros_like(present), {}
+    position = {column: k for k, column in enumerate(columns)}
+    for flags, k in ((x, position[owner]) for x, owner in owned.items() if owner in position):
+        cells = pd.Series(table.texts(flags))
+        held = set(cells[present[:, k]])
+        marks[:, k] |= cells.isin(list(filter(is_bad, held))).to_numpy()
+        if len(held) > 1 and any(x and not is_bad(x) and not is_sound(x) for x in held):
+            unread[table.names[flags]] = table.names[columns[k]]
     if unread:
-        warn(f"{table.source}: the flags in {listing(unread)} were not applied to {name}")
+        warn(
+            f"{table.source}: the flags in {listing(unread)} were not applied to "
+            f"{listing(dict.fromkeys(unread.values()))}; blank the records that are bad, or "
+            + naming("set {keep_flagged}", keep_flagged=True)
+        )
     return marks
-
-
-def _flags_of(table: Table, column: int) -> list[int]:
-    """Find the flags that name a column, or that name none and so may be for all."""
-    flags = [k for k in range(len(table.names)) if k != column and is_flag(table, k)]
-    plain = {k: plain_name(name) for k, name in enumerate(table.names) if k not in flags}
-
-    def owner(flag: int) -> int:
-        rest = re.sub(r"flags?|quality|attributes|qc", "", plain_name(table.names[flag]))
-        named = (k for k, name in plain.items() if name and rest in (name, f"q{name}"))
-        return next(named, column)
-
-    return [k for k in flags if owner(k) == column]

@@ -17,7 +17,8 @@ _ROWS_SEARCHED = 300
 _TOTAL = re.compile(r"(grand )?totals?:?|(sum|summe|gesamt|totaal|mean|average):?", re.IGNORECASE)
 _FOOTNOTE = re.compile(r"#|```|\D.*(: |\s\S+\s)")
 _UNIT = re.compile(
-    r"-*|[(\[].*[)\]]|units?|%|°.*|deg.*|[mck]?m(/\w+)?|in(ch(es)?)?|ft|[hk]?pa|mbar|[cfk]|"
+    r"-*|[(\[].*[)\]]|(0[.,]0*1|1/10) ?[a-z°].*|units?|%|"
+    r"°.*|deg.*|[mck]?m(/\w+)?|in(ch(es)?)?|ft|[hk]?pa|mbar|[cfk]|"
     r"knots|kts?|mph|[mµu]?g/\w+|ppm|utc|[ymdh:/. -]{4,}",
     re.IGNORECASE,
 )

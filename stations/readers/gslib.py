@@ -12,7 +12,9 @@ from .table import Table
 def table(text: str, source: str) -> Table | None:
     """Read such a file, or give None if the text is something else."""
     start = text.split("\n", 2)
-    counted = len(start) == 3 and re.fullmatch(r"\s*([1-9]\d{0,3})(\s+[-+.\deE]+)*\s*", start[1])
+    counted = len(start) == 3 and re.fullmatch(
+        r"\s*([1-9]\d{0,3})((\s+[-+.\deE]+)*|\s+[^\d,;\t]+)\s*", start[1]
+    )
     if not counted:
         return None
     count, lines = int(counted[1]), text.rstrip("\x1a").split("\n")

@@ -8,15 +8,19 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from ..cf.layouts import station_arrays
+from ..cf.sites import Choice
+from ..crs import stated_crs
 from ..errors import InputError, argument, listing, naming, warn
 from ..geometry import site_table
 from ..headings import axis_of
-from ..layouts import Choice, station_arrays
 from ..observations import labelled
 from .files import check_size
 from .formats import parsed_as
-from .numbers import number, scaled
+from .legends import split_unit
+from .numbers import holds, scaled
 from .options import Options
+from .places import without_codes
 from .records import Records
 
 _ENGINES = {b"\x89HDF": "h5netcdf", b"CDF\x01": "scipy", b"CDF\x02": "scipy", b"CDF\x05": "netcdf4"}
@@ -81,17 +85,11 @@ def netcdf_records(dataset: xr.Dataset, stem: str, options: Options) -> Records:
         raise InputError(naming("name the variable with {value}, from ") + listing(arrays, 50))
     values = {name: _frame(labelled(arrays[name]), stored.get(name), options) for name in wanted}
     sites = site_table(arrays[wanted[0]]).set_axis(values[wanted[0]].columns)
-    for name in sites.select_dtypes("number"):
-        if not axis_of(name):
-            sites[name] = sites[name].mask(_holds(sites[name].to_numpy(), options.missing))
+    sites = without_codes(sites, options.missing)
+    sites.attrs["crs"] = sites.attrs.get("crs") or stated_crs(kept)
     placed = any(map(axis_of, sites.columns))
     unnamed = "site" not in arrays[wanted[0]].coords or list(sites.index) == [stem]
     return Records(values, sites if placed else None, headings=(*stored,), unnamed=unnamed)
-
-
-def _holds(values: np.ndarray, codes: tuple[str, ...]) -> np.ndarray:
-    numbers = np.array([number(code, ".") for code in codes], dtype=float)
-    return np.isin(values, [numbers, numbers.astype("float32")])
 
 
 def _as_meant(dataset: xr.Dataset, options: Options) -> xr.Dataset:
@@ -100,7 +98,7 @@ def _as_meant(dataset: xr.Dataset, options: Options) -> xr.Dataset:
     for name, x in dataset.data_vars.items():
         if {"scale_factor", "add_offset"} & set(x.attrs) and not axis_of(name):
             own = np.ravel(x.attrs.get("_FillValue", x.attrs.get("missing_value", [])))
-            lost, traces = _holds(x.values, options.missing), _holds(x.values, options.trace)
+            lost, traces = holds(x.values, options.missing), holds(x.values, options.trace)
             if lost.any() and not len(own):
                 own = x.attrs["_FillValue"] = x.values[lost][:1]
             zero = np.rint(-x.attrs.get("add_offset", 0) / x.attrs.get("scale_factor", 1))
@@ -112,7 +110,7 @@ def _as_meant(dataset: xr.Dataset, options: Options) -> xr.Dataset:
 def _frame(array: xr.DataArray, stored: xr.Variable | None, options: Options) -> pd.DataFrame:
     values = array.values
     for codes, meaning in ((options.trace, 0.0), (options.missing, np.nan)):
-        values = np.where(_holds(values, codes), meaning, values)
+        values = np.where(holds(values, codes), meaning, values)
     attrs = {} if stored is None else stored.attrs
     own, offset = (
         float(str(np.ravel(attrs.get(*x))[0])) for x in (("scale_factor", 1), ("add_offset", 0))
@@ -127,6 +125,8 @@ def _frame(array: xr.DataArray, stored: xr.Variable | None, options: Options) ->
         counts = values if own == 1 and not offset else ((values - offset) / own).round(6)
         values = scaled(counts, options.scale) + offset
         kept.pop("units", None)
+    elif (tenths := split_unit(str(kept.get("units"))))[0]:
+        values, kept["units"] = scaled(values, tenths[0]), tenths[1]
     frame = pd.DataFrame(values, array["time"].values, array["site"].values)
     frame.attrs = kept
     return frame

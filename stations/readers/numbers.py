@@ -166,6 +166,12 @@ def read_numbers(
     return values
 
 
+def holds(values: np.ndarray, codes: Iterable[str]) -> np.ndarray:
+    """Mark the numbers that are codes, in double or in single precision."""
+    meant = np.array([number(code, ".") for code in codes], dtype=float)
+    return np.isin(values, [meant, meant.astype("float32")])
+
+
 def scaled(values: np.ndarray, scale: float) -> np.ndarray:
     """Multiply by a scale; tenths are divided by 10, so that 3 becomes 0.3 to the last bit."""
     return values / (1 / scale) if (1 / scale).is_integer() else values * scale

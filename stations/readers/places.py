@@ -10,7 +10,7 @@ import pandas as pd
 from .. import headings
 from ..errors import listing, warn
 from ..headings import plain_name
-from .numbers import is_blank, looks_like_number, read_numbers
+from .numbers import holds, is_blank, looks_like_number, number, read_numbers
 from .roles import Roles
 from .table import Cell, Table, distinct
 
@@ -56,7 +56,7 @@ def site_rows(
         return read_numbers(table, [column], decimal, _describer(table, ids), codes)[:, 0]
 
     columns = {
-        table.names[column]: _coordinates(table, column, axis, ids, decimal)
+        table.names[column]: _coordinates(table, column, axis, ids, decimal, missing)
         for axis, column in roles.axes.items()
     }
     numeric = numeric_columns(table, covariates)
@@ -68,16 +68,30 @@ def site_rows(
     return pd.DataFrame(columns, index=pd.Index(ids, name="site"))
 
 
+def without_codes(sites: pd.DataFrame, missing: Sequence[str]) -> pd.DataFrame:
+    """Blank the codes among the covariates of a table of sites that holds numbers already."""
+    names = [name for name in sites.select_dtypes("number") if not headings.is_known(name)]
+    sites = sites.copy()
+    for name in names:
+        sites[name] = sites[name].mask(holds(sites[name].to_numpy(float, na_value=np.nan), missing))
+    return sites
+
+
 def _describer(table: Table, ids: np.ndarray) -> Callable[[int, int], str]:
     return lambda row, column: f"{table.names[column]} of site {ids[row]!r}"
 
 
-def _coordinates(table: Table, column: int, axis: str, ids: np.ndarray, decimal: str) -> np.ndarray:
-    """Read an axis. A code such as -99 is also a longitude, so codes do not apply."""
+def _coordinates(
+    table: Table, column: int, axis: str, ids: np.ndarray, decimal: str, missing: Sequence[str]
+) -> np.ndarray:
+    """Read an axis. A code such as -99 is also a longitude, so only larger ones apply."""
+    missing = [code for code in missing if abs(number(code, ".") or 999) > 360]
     uniques, codes = distinct(table.cells[:, [column]])
     uniques = np.array([degrees(cell, axis) for cell in uniques], dtype=object)
     alone = replace(table, names=(table.names[column],), cells=uniques[codes])
-    return read_numbers(alone, [0], decimal, _describer(alone, ids), remedy="correct it")[:, 0]
+    return read_numbers(alone, [0], decimal, _describer(alone, ids), missing, remedy="correct it")[
+        :, 0
+    ]
 
 
 def degrees(cell: Cell, axis: str) -> Cell:

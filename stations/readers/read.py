@@ -25,7 +25,7 @@ from .joining import joined_files, named_by_place, with_sites_of
 from .netcdf import is_netcdf, loaded, netcdf_records
 from .numbers import decimal_mark
 from .options import Options, as_texts, named_axes
-from .places import numeric_columns, row_ids, site_rows
+from .places import numeric_columns, row_ids, site_rows, without_codes
 from .records import Records, refuse_repeats, table_records
 from .roles import find_site_roles
 
@@ -262,14 +262,18 @@ def _site_file(path: Path, options: Options) -> pd.DataFrame:
     sites = site_rows(table, roles, ids, roles.others, decimal, missing)
     with _naming(path):
         sites = labelled_sites(sites)
-    return sites.reset_index(drop=True) if roles.site is None else sites
+    # R and pandas write their row numbers under an empty heading.
+    counted = any(list(ids) == [str(k + start) for k in range(len(ids))] for start in (0, 1))
+    if counted and (roles.site is None or not table.names[roles.site]):
+        return sites.set_axis(ids.astype(int))
+    return sites
 
 
 def _stations(sites: File | pd.DataFrame | None, options: Options) -> pd.DataFrame | None:
     if sites is None:
         return None
     if isinstance(sites, pd.DataFrame):
-        return renamed_axes(sites, options.axes)
+        return without_codes(renamed_axes(sites, options.axes), options.missing)
     if not isinstance(sites, str | os.PathLike):
         return labelled_sites(sites)  # Which says what a table of sites must be.
     shared = {name: getattr(options, name) for name in _SHARED_OPTIONS}

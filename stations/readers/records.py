@@ -12,15 +12,17 @@ from ..calendars import label
 from ..errors import listing, naming, warn
 from ..headings import axis_of, plain_name
 from ..times import written_years
-from . import agencies, flags
+from . import agencies, flags, legends
 from .dates import looks_like_date, read_times
 from .numbers import decimal_mark, holds_numbers, is_blank, read_numbers, scaled
 from .options import Options
-from .places import row_ids, site_rows
+from .places import row_ids, site_rows, without_codes
 from .preamble import Station, stated_station
-from .roles import Roles, find_roles, row_times
+from .roles import Roles, find_roles
 from .table import Cell, Table
+from .timing import row_times
 
+_FLAGGED = naming("flagged; {keep_flagged} keeps them", keep_flagged=True)
 _WIDE_ADVICE = naming("; remove one, or name the columns of sites and times with {site} and {time}")
 
 
@@ -47,7 +49,7 @@ def table_records(table: Table, stem: str, options: Options, known: pd.Index) ->
     by_rows = roles.site is not None or bool(roles.axes)
     station = Station((), {})
     if roles.site is None:
-        station = stated_station(table, options.missing + agencies.missing_codes(table))
+        station = stated_station(table, options.missing + legends.missing_codes(table))
     lone = station.id_among(known, stem)
     dated = [k for k in roles.others if _is_time_heading(table.names[k])]
     if by_rows and dated and not roles.time and not options.value:
@@ -78,7 +80,7 @@ def _is_time_heading(name: str) -> bool:
         return looks_like_date(name)
     years = written_years([name])
     return bool(
-        re.fullmatch(r"\d{4}[-/]\d\d", name) or (years is not None and 1600 <= years[0] < 2200)
+        re.fullmatch(r"\d{4}[-/]\d\d?[*a-z]?", name) or (years is not None and 1600 <= years[0] < 2200)
     )
 
 
@@ -88,6 +90,14 @@ def _frame(
     frame = pd.DataFrame(values, index=times, columns=pd.Index(ids, dtype=str))
     frame.attrs.update({key: text for key, text in attrs.items() if text})
     return frame
+
+
+def _without(
+    table: Table, values: np.ndarray, marks: np.ndarray, reason: str, describe: Callable[..., str]
+) -> np.ndarray:
+    if len(lost := np.argwhere(marks & ~np.isnan(values))):
+        warn(f"{table.source}: left out {len(lost)} records, first {describe(*lost[0])}: " + reason)
+    return np.where(marks, np.nan, values)
 
 
 def refuse_repeats(
@@ -101,31 +111,37 @@ def refuse_repeats(
 
 def _wide(table: Table, roles: Roles, stem: str, options: Options, known: pd.Index) -> Records:
     """A row per time and a column per site, perhaps under rows of coordinates."""
-    columns = _site_columns(table, roles.others, known)
+    owned = {k: x for k, x in flags.owners(table).items() if x and table.names[k] not in known}
+    columns = _site_columns(table, [k for k in roles.others if k not in owned], known)
     ids, heading_unit = _without_common_unit([table.names[k] for k in columns], known)
     if (repeated := pd.Index(ids).duplicated()).any():
         raise table.error(f"more than one column is named {listing(np.array(ids)[repeated])}")
     decimal = decimal_mark(table, columns, options.decimal)
     sites, table = _leading_places(table, roles.time[0], columns, ids, decimal)
+    missing = options.missing + legends.missing_codes(table)
+    sites = None if sites is None else without_codes(sites, missing)
     table, times, stamp = row_times(table, roles, options)
     refuse_repeats(
         table, pd.Index(times), lambda row: f"the time {label(times[row])}", _WIDE_ADVICE
     )
-    values = read_numbers(
-        table,
-        columns,
-        decimal,
-        lambda row, k: f"site {table.names[k]!r} at time {label(times[row])}",
-        options.missing + agencies.missing_codes(table),
-        options.trace,
-    )
-    units = {table.units[k] for k in columns} if table.units else {heading_unit}
+
+    def cell(row: int, column: int) -> str:
+        return f"site {table.names[column]!r} at time {label(times[row])}"
+
+    values = read_numbers(table, columns, decimal, cell, missing, options.trace)
+    units = {table.units[k] for k in columns} if any(table.units) else {heading_unit}
     if len(units - {""}) > 1:
         raise table.error(f"the sites have different units, {listing(sorted(units - {''}))}")
-    if options.scale is None and not max(units):
-        agencies.warn_of_stated_tenths(table, stem)
-    unit = "" if options.scale else max(units)
-    frame = _frame(scaled(values, options.scale or 1.0), times, ids, units=unit, time_stamp=stamp)
+    scale, unit = legends.split_unit(max(units))
+    if options.scale is None and scale is None:
+        legends.warn_of_stated_tenths(table, stem, unit)
+    if owned and not options.keep_flagged:
+        marks = flags.flagged_sites(table, columns, owned, ~np.isnan(values))
+        values = _without(table, values, marks, _FLAGGED, lambda row, k: cell(row, columns[k]))
+    unit = unit if options.scale in (None, scale) else ""
+    frame = _frame(
+        scaled(values, options.scale or scale or 1.0), times, ids, units=unit, time_stamp=stamp
+    )
     return Records({stem: frame}, sites, named_by_file=True)
 
 
@@ -196,11 +212,11 @@ def _times_across(
         columns,
         decimal,
         lambda row, k: f"site {ids[row]!r} at time {table.names[k]}",
-        options.missing + agencies.missing_codes(table),
+        options.missing + legends.missing_codes(table),
         options.trace,
     )
     if options.scale is None:
-        agencies.warn_of_stated_tenths(table, stem)
+        legends.warn_of_stated_tenths(table, stem)
     frame = _frame(scaled(values.T, options.scale or 1.0), times, ids)
     sites = _own_sites(table, roles, ids, others, decimal, options, known)
     return Records({stem: frame}, sites, named_by_file=True)
@@ -293,23 +309,14 @@ def _pivoted(
     decimal: str,
     options: Options,
 ) -> pd.DataFrame:
+    dated = times.dtype.kind != "i" or times.any()
+
     def describe(row: int, _: int = 0) -> str:
-        when = f" at time {label(times[row])}" if times.any() else ""
+        when = f" at time {label(times[row])}" if dated else ""
         return f"{name} of site {ids[row]!r}{when}"
 
-    def without(dropped: np.ndarray, reason: str) -> np.ndarray:
-        rows = np.flatnonzero(dropped & ~np.isnan(values))
-        if len(rows):
-            warn(
-                f"{table.source}: left out {len(rows)} records, first {describe(rows[0])}: "
-                + reason
-            )
-        return np.where(dropped, np.nan, values)
-
     (rows, all_times), (sites, all_ids) = pd.factorize(times), pd.factorize(ids)
-    advice = (
-        "" if times.any() else naming("; if the rows have times, name their column with {time}")
-    )
+    advice = "" if dated else naming("; if the rows have times, name their column with {time}")
     refuse_repeats(table, pd.Index(rows * len(all_ids) + sites), describe, advice)
     own = agencies.convention(table, column, name)
     if own.scale is None and options.scale is None and agencies.usually_in_tenths(table):
@@ -319,12 +326,13 @@ def _pivoted(
         )
     missing, trace = own.missing + options.missing, own.trace + options.trace
     values = read_numbers(table, [column], decimal, describe, missing, trace)[:, 0]
-    if own.scale is None and options.scale is None and not own.units:
-        agencies.warn_of_tenths(table, name, values)
+    if own.scale is None and options.scale is None:
+        agencies.warn_of_tenths(table, name, own.units, values)
     if not options.keep_flagged:
-        why = naming("flagged; {keep_flagged} keeps them", keep_flagged=True)
-        values = without(flags.flagged(table, column), why)
-    values = without(agencies.accumulated(table, ids, times), "part of a total over several days")
+        marks = flags.flagged(table, column, ~np.isnan(values))
+        values = _without(table, values, marks, _FLAGGED, describe)
+    marks = agencies.accumulated(table, ids, times)
+    values = _without(table, values, marks, "part of a total over several days", describe)
     grid = np.full((len(all_times), len(all_ids)), np.nan)
     grid[rows, sites] = scaled(values, options.scale or own.scale or 1.0)
     return _frame(
@@ -347,7 +355,7 @@ def _own_sites(
     if not roles.axes:
         return agencies.sites_in_notes(table)
     _, first, inverse = np.unique(pd.factorize(ids)[0], return_index=True, return_inverse=True)
-    places = site_rows(table, roles, ids, [], decimal, ())
+    places = site_rows(table, roles, ids, [], decimal, options.missing)
     usual = places.groupby(level=0, sort=False).first()
     moved = (places.notna() & (places != usual.loc[ids])).any(axis=1).to_numpy()
     if moved.any():

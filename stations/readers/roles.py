@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 
 from .. import headings
-from ..alignment import bounded, overlong
-from ..errors import listing, naming, warn
+from ..calendars import ZONES
+from ..errors import listing, naming
 from ..headings import plain_name
-from ..times import compact_dates, written_years
-from .dates import MONTH_NUMBERS, has_short_year, looks_like_date, read_times
+from ..times import compact_dates, look_like_times
+from .dates import has_short_year, looks_like_date
 from .numbers import looks_like_number
 from .options import Options
 from .table import Table, distinct
@@ -89,12 +89,7 @@ def _hidden_time(table: Table, columns: list[int], sites: np.ndarray) -> list[in
     certain, possible = [], []
     for column in columns:
         cells, codes = distinct(table.texts(column))
-        numbers = pd.to_numeric(cells, errors="coerce").astype(float)
-        whole = (np.abs(numbers) < 1e15).all() and (numbers == np.rint(numbers)).all()
-        years = written_years(cells[:500])
-        if (whole and not np.isnat(compact_dates(numbers.astype("int64"))).any()) or (
-            years is not None and years.min() >= 1600 and years.max() <= 2300
-        ):
+        if look_like_times(cells):
             certain.append(column)
         elif len(set(zip(sites, codes, strict=True))) > 0.9 * len(sites) and (
             (_repeats(codes) or sites.max() == 0) and all(re.search(r"\d", x) for x in cells)
@@ -197,8 +192,9 @@ def _time_columns(table: Table, names: list[str]) -> list[int]:
     first = (preferred or dates or days or months or short)[:1]
     clocks = [k for k in clocks if k not in first and k not in dated]
     if first and clocks and not any(":" in text for text in pd.unique(table.texts(first[0]))):
-        return first + clocks[:1] + minutes[:1]
-    return first
+        first += clocks[:1] + minutes[:1]
+    zones = [k for k in headings.matching(names, headings.ZONE) if table.cells[0, k] in ZONES]
+    return first + zones[:1] if first else first
 
 
 def _starts_with_date(table: Table, column: int) -> bool:
@@ -225,50 +221,3 @@ def _refuse_partial_dates(
         raise table.error(
             naming("there is a month and a day but no year; name the columns with {time}")
         )
-
-
-def row_times(
-    table: Table, roles: Roles, options: Options, owners: np.ndarray | None = None
-) -> tuple[Table, np.ndarray, str]:
-    """Give the rows that are single records, their times, and any stated place in the interval."""
-    texts = _time_texts(table, roles.time, options)
-    times = read_times(texts, options, table.error, owners)
-    if roles.end is None:
-        spelled = pd.Series(pd.unique(texts), dtype=object)
-        late = spelled.str.contains(r"[ T]24:?00|^\d{8}24(?:00)?$")
-        # Hours that run from 1 to 24 are those that end then.
-        return table, times, "end" if late.any() and not late.all() else ""
-    ends = read_times(table.texts(roles.end), options, table.error, owners)
-    if (ends == times).mean() > 0.5:  # The last day is included.
-        ends = ends + np.timedelta64(1, "D")
-    if (long := overlong(times, ends)).any():
-        warn(
-            f"{table.source}: left out {long.sum()} rows, first line {table.lines[long][0]}: each "
-            "covers several time steps"
-        )
-    return table.rows(~long), *bounded(times[~long], times[~long], ends[~long])
-
-
-def _time_texts(table: Table, columns: list[int], options: Options) -> np.ndarray:
-    parts = [pd.Series(table.texts(k), dtype=object) for k in columns]
-    if len(parts) > 1 and not options.date_format:
-        if not looks_like_date(parts[0][0]):
-            month = parts[1].map(lambda text: str(MONTH_NUMBERS.get(plain_name(text), text)))
-            date = parts[0] + "-" + month + ("-" + parts[2] if len(parts) > 2 else "")
-            parts = [date, *parts[3:]]
-        if len(parts) > 1:
-            parts = [parts[0].str.removesuffix(" 00:00:00"), _clock(*parts[1:3])]
-    return (parts[0].str.cat(parts[1:], sep=" ") if len(parts) > 1 else parts[0]).to_numpy(object)
-
-
-def _clock(hour: pd.Series, minute: pd.Series | None = None) -> pd.Series:
-    """Write hours such as 7, 7.0, 730 or 0730 with a colon."""
-    hour = hour.str.removesuffix(".0")
-    if minute is not None:
-        return hour + ":" + minute.str.removesuffix(".0").str.zfill(2)
-    if not hour.str.isdigit().all():
-        return hour
-    width = hour.str.len().max()
-    if width <= 2:
-        return hour + ":00"
-    return hour.str.zfill(width + width % 2).str.replace(r"(\d\d)(?=\d)", r"\1:", regex=True)

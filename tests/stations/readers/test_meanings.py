@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 from hypothesis import given, settings, strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
@@ -30,6 +31,10 @@ def labels(data):
         ("date,time", "20240131,7:30 a.m."),
         *(("time", x) for x in ("2024-01-31 0730", "2024013107:30", "202401310730Z")),
         *(("time", x) for x in ("2024-01-31T07:30:00UTC", "31 janv. 2024 07h30")),
+        *(("time", x) for x in ("20240131:0730", "31JAN2024:07:30:00", "2024-01-31 07:30 (UTC)")),
+        *(("time", x) for x in ("2024-01-31 02:30 EST", "31 de enero de 2024 7:30")),
+        ("datetime,tz_cd", "2024-01-30 23:30,PST"),
+        ("date,hour", "2024-01-31,7.5"),
         ("time", "31.01.2024 08:30 MEZ"),
         ("time", "2024-01-31 09:30 UTC+2"),
         ("Jahr,Monat,Tag,Stunde,Minute", "2024,Januar,31,7.0,30"),
@@ -37,6 +42,29 @@ def labels(data):
 )
 def test_hours_as_agencies_spell_them(read_ab, heading, cell):
     assert labels(read_ab(f"{heading},A,B\n{cell},1,2\n")) == ["2024-01-31 07:30:00"]
+
+
+@pytest.mark.parametrize(
+    "hours", [("22:00-23:00", "23:00-24:00"), ("22 - 23", "23 - 00"), ("H22", "H23")]
+)
+def test_the_end_of_an_hour_is_no_zone(read_ab, hours):
+    data = read_ab("date,hour,A,B\n" + "".join(f"2024-01-31,{x},1,2\n" for x in hours))
+    assert labels(data) == ["2024-01-31 22:00:00", "2024-01-31 23:00:00"]
+
+
+@pytest.mark.parametrize("form", ["%Y-%m-%d", "%Y%m%d"])
+def test_a_year_of_360_days_as_text(read_ab, form):
+    days = xr.date_range("2300-01-29", periods=40, calendar="360_day", use_cftime=True)
+    table = pd.DataFrame(1.0, days.strftime(form), ["A", "B"])
+    sites = pd.DataFrame({"x": [0.0, 1], "y": 0.0}, ["A", "B"])
+    for data in (
+        read_ab(table.to_csv(index_label="date")),
+        read_ab(table.stack().rename_axis(["date", "site"]).rename("pr").to_csv()),
+        observations(table, sites),
+    ):
+        assert_array_equal(data["time"], days)
+    with pytest.raises(InputError, match="02.?29"):
+        observations(table[20:], sites)
 
 
 def test_hour_24(read_ab):
@@ -56,7 +84,11 @@ def test_days_with_a_zone_are_local_days(read_ab, options):
 
 @pytest.mark.parametrize(
     "years",
-    [("2001-02", "2002-03"), ("2001/02", "2002/03"), ("2002*", "2003"), ("WY2002", "WY2003")],
+    [
+        *(("2001-02", "2002-03"), ("2001/02", "2002/03"), ("2001-2", "2002-3a")),
+        *(("2002*", "2003"), ("2002 (est.)", "2003P"), ("WY2002", "WY2003")),
+        ("Winter 2001/2002", "Winter 2002/2003"),
+    ],
 )
 def test_water_years_and_footnotes(read_ab, years):
     first, second = years
@@ -220,6 +252,11 @@ def test_row_numbers_serve_only_where_no_column_could():
     with pytest.warns(GeocopulaWarning, match="row numbers.*'k'"):
         data = observations(pd.Series([1, 2], [1, 2]), table.assign(k=[1, 2, 3]))
     assert_array_equal(data["lon"], [4, 5])
+    own = table.assign(id=[2, 0, 1], zinc=[7.0, 8, 9])
+    assert_array_equal(observations(own["zinc"], own)["lon"], [4, 5, 6])
+    assert_array_equal(
+        observations(pd.DataFrame([[7, 8, 9]]), own.assign(id=[1, 2, 3]))["lon"], [4, 5, 6]
+    )
 
 
 @pytest.mark.parametrize(
@@ -257,12 +294,67 @@ def test_gsod(write):
 
 @pytest.mark.parametrize(
     ("head", "good", "bad"),
-    [("NUM_POSTE;AAAAMMJJ;RR;QRR", "1", "2"), ("site;date;RR;RR_flag", "ok", "Suspect")],
+    [
+        ("NUM_POSTE;AAAAMMJJ;RR;QRR", "1", "2"),
+        ("site;date;RR;RR_flag", "ok", "Suspect"),
+        ("site;date;RR;status", "valid", "invalid"),
+        ("site;date;RR;Qualität", "gut", "fehlerhaft"),
+        ("Climate ID;Date/Time;Total Precip (mm);Total Precip Flag", "T", "A"),
+    ],
 )
 def test_flags_beside_a_variable(write, head, good, bad):
     with pytest.warns(GeocopulaWarning, match="left out 1 records"):
         data = read_observations(write(f"{head}\nA;20230101;1.5;{good}\nA;20230102;9.5;{bad}\n"), A)
     assert_array_equal(data[:, 0], [1.5, NAN])
+
+
+def test_flags_beside_each_site(read_ab):
+    text = "date,A,A_flag,B,B_flag\n2024-01-01,1,,2,{}\n2024-01-02,9,{},3,\n"
+    with pytest.warns(
+        GeocopulaWarning, match="left out 1 records, first site 'A' at time 2024-01-02"
+    ):
+        assert_array_equal(read_ab(text.format("ok", "suspect")), [[1, 2], [NAN, 3]])
+    with pytest.warns(GeocopulaWarning, match="'B_flag' were not applied to 'B'"):
+        read_ab(text.format("7", ""))
+    assert read_ab(text.format("7", "bad"), keep_flagged=True).notnull().all()
+
+
+@pytest.mark.parametrize(
+    "note",
+    [
+        "NoData: -9",
+        "nodata_value -9",
+        "Fehlwert: -9",
+        "-9 = missing",
+        "Missing data are marked by -9.",
+    ],
+)
+def test_codes_that_the_header_declares(read_ab, note):
+    assert_array_equal(read_ab(f"# {note}\ndate,A,B\n2024-01-01,-9,12\n"), [[NAN, 12]])
+
+
+@pytest.mark.parametrize("note", ["Missing values: 12", "N = cloud (-9 = missing)"])
+def test_other_numbers_in_the_header_are_no_codes(write, note):
+    path = write(f"# {note}\ndate,T,N\n2024-01-01,-9,1\n2024-01-02,12,1\n", "A.csv")
+    assert_array_equal(read_observations(path, A, value="T"), [[-9], [12]])
+
+
+@pytest.mark.parametrize("code", [-666, 9990, 99999.99, -9.99e8, -(2**31), 1e30])
+def test_the_advice_on_a_code_works(read_ab, code):
+    text = f"date,A,B\n2024-01-01,{code},1013\n"
+    with pytest.warns(GeocopulaWarning, match="look like codes") as seen:
+        read_ab(text)
+    advised = next(x.value for x in seen[0].message.message.parts if not isinstance(x, str))
+    assert_array_equal(read_ab(text, missing=advised), [[NAN, 1013]])
+
+
+@pytest.mark.parametrize(
+    "head",
+    ["date,A (0.1 mm),B (0.1 mm)\n", "date,A,B\n,0.1 mm,0.1 mm\n", "date,A,B\n,1/10 mm,1/10 mm\n"],
+)
+def test_a_unit_with_a_factor(read_ab, head):
+    data = read_ab(head + "2024-01-01,3,15\n")
+    assert (data.values.tolist(), data.attrs["units"]) == ([[0.3, 1.5]], "mm")
 
 
 def test_only_a_variables_own_flags_are_warned_of(write):
@@ -286,6 +378,8 @@ def test_a_legend_in_other_spellings(write, tenths):
         "STATION,DATE,TMAX\nA,2020-01-01,256\n",
         'STATION,DATE,TMIN,TMIN_ATTRIBUTES\nA,2020-01-01,56,",,W"\n',
         "STATION,DATE,AWND\nA,2020-01-01,36\n",
+        "site,date,temp (degC*10)\nA,2020-01-01,256\n",
+        "site,date,wind_tenths\nA,2020-01-01,36\n",
         "Daily maxima in tenths of a degree\ndate,A\n2020-01-01,256\n",
     ],
 )
@@ -301,6 +395,8 @@ def test_codes_among_the_sites(write):
     for read in (lambda: read_sites(sites), lambda: read_observations(records, sites)):
         with pytest.warns(GeocopulaWarning, match="elevation has .* -9999 at site 'A'"):
             read()
+    in_memory = pd.read_csv(sites)
+    assert_array_equal(read_observations(records, in_memory, missing=-9999)["elevation"], [NAN, 12])
     sites.write_text("# missing value = -9999\n" + sites.read_text())
     assert_array_equal(read_observations(records, sites)["elevation"], [NAN, 12])
 

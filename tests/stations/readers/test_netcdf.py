@@ -11,6 +11,7 @@ import pandas as pd
 import pytest
 import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
+from pyproj import CRS
 
 from geocopula.stations.errors import GeocopulaWarning, InputError
 from geocopula.stations.observations import observations
@@ -67,6 +68,38 @@ LAYOUTS = {
         "pr": ("obs", RAIN[WHEN, WHO]),
         "t": ("obs", WHEN, DAYS),
     },
+    "ragged profiles of one level": {
+        **PLACES,
+        "pr": ("obs", RAIN[WHEN, WHO]),
+        "z": ("obs", np.full(5, 2.0), {"positive": "up"}),
+        "t": ("profile", WHEN, DAYS),
+        "of": ("profile", WHO, {"instance_dimension": "n"}),
+        "size": ("profile", np.ones(5, int), {"sample_dimension": "obs"}),
+    },
+    "cells gathered from a grid": {
+        "lon": ("lon", [4.0, 5.0]),
+        "lat": ("lat", [51.0, 50.0]),
+        "n": ("n", [2, 1], {"compress": "lat lon"}),
+        "c": PLACES["c"],
+        "pr": (("t", "n"), RAIN),
+        "t": ("t", range(4), DAYS),
+    },
+    "days as numbers": {**PLACES, "pr": (("t", "n"), RAIN), "date": ("t", 20200101 + np.arange(4))},
+    "points with days as numbers": {
+        "a": ("obs", 4.0 + WHO, EAST),
+        "b": ("obs", 50.0 + WHO, NORTH),
+        "station_id": ("obs", np.array(["Liège", "B"])[WHO]),
+        "pr": ("obs", RAIN[WHEN, WHO]),
+        "date": ("obs", 20200101 + WHEN),
+    },
+    "year, month and day": {
+        **PLACES,
+        "pr": (("t", "n"), RAIN),
+        **{
+            k: ("t", x)
+            for k, x in {"year": [2020] * 4, "month": [1] * 4, "day": [1, 2, 3, 4]}.items()
+        },
+    },
     "ids without a role": {
         "Longitude": ("n", [4.0, 5.0]),
         "Latitude": ("n", [50.0, 51.0]),
@@ -103,7 +136,7 @@ def test_each_layout_in_a_file_and_in_memory(saved, variables):
     assert_is_the_rain(observations(xr.load_dataset(path, engine="h5netcdf")))
 
 
-@pytest.mark.parametrize("form", ["scalars", "grid cell", "attributes", "file name"])
+@pytest.mark.parametrize("form", ["scalars", "grid cell", "attributes", "file name", "repeated"])
 def test_a_file_for_each_station(saved, form):
     paths = []
     for k, site in enumerate(["Liège", "B"]):
@@ -114,6 +147,10 @@ def test_a_file_for_each_station(saved, form):
         elif form == "grid cell":
             own["pr"] = (("t", "lat", "lon"), RAIN[:, k, None, None])
             place = {axis: (axis, [x]) for axis, x in place.items()}
+        elif form == "repeated":
+            own["time"] = ("time", *own.pop("t")[1:])
+            own["pr"] = ("time", RAIN[:, k])
+            place = {axis: ("time", [x] * 4) for axis, x in place.items()}
         elif form == "scalars":
             place["name"] = ((), site, ID)
         paths.append(saved(own | place, f"{k if attrs or 'name' in place else site}.nc", attrs))
@@ -185,10 +222,20 @@ I2, F4 = np.int16, np.float32
         ),
         (I2([-1, 5000, 5001]), {"scale_factor": 0.1, "valid_max": 500.0}, [-0.1, 500, NAN]),
         (np.int8([1, -56, -1]), {"_Unsigned": "true", "_FillValue": np.int8(-1)}, [1, 200, NAN]),
+        (
+            np.int8([1, -56, -2]),
+            {"_Unsigned": "true", "valid_range": np.int8([0, -6])},
+            [1, 200, NAN],
+        ),
+        (F4([10, 900, 2000]), {"scale_factor": F4(0.1), "valid_max": F4(1000)}, [1, 90, NAN]),
+        (I2([1, -999, 7]), {"scale_factor": 0.1, "missing_value": -99.9}, [0.1, NAN, 0.7]),
+        ([1.0, -9, 900], {"missing_value": "-9", "valid_range": "-20, 500"}, [1, NAN, NAN]),
+        ([1.0, -9, -8], {"missing_value": -9.0, "_FillValue": -8.0}, [1, NAN, NAN]),
         (F4([0.1, 0.3, -5]), {"valid_min": F4(0.1)}, [0.1, 0.3, NAN]),
         (F4([0.1, -99.9, 1013.25]), {"missing_value": F4(-99.9)}, [0.1, NAN, 1013.25]),
     ],
 )
+@pytest.mark.filterwarnings("ignore::xarray.SerializationWarning")
 def test_packing_fill_values_and_valid_ranges(saved, stored, attrs, meant):
     path = saved(series(stored, attrs))
     assert_array_equal(read_observations(path)[:, 0], meant)
@@ -250,6 +297,44 @@ def test_times_as_they_are_counted(saved, counts, attrs, meant):
     assert label(read_observations(path)["time"].values[1]) == meant
     opened = xr.load_dataset(path, engine="h5netcdf")
     assert label(observations(opened)["time"].values[1]) == meant
+
+
+@pytest.mark.parametrize(
+    ("counts", "units"),
+    [
+        ([20200101.5, 20200102.5], "day as %Y%m%d.%f"),
+        ([0, 1], "Days Since 2020/01/01 12:00"),
+        ([0.5, 1.5], "days since 20200101"),
+        ([2458850, 2458851], "days since -4713-01-01 12:00:00"),
+    ],
+)
+def test_other_ways_to_count(saved, counts, units):
+    data = read_observations(saved(series([1.0, 2], times=("t", counts, {"units": units}))))
+    assert_array_equal(data["time"], pd.date_range("2020-01-01 12:00", periods=2))
+
+
+def test_a_count_that_cannot_be_read_is_no_replicate(saved):
+    with pytest.raises(InputError, match="cannot read 't' as times"):
+        read_observations(saved(series([1.0], times=("t", [0], {"units": "days since 1 May"}))))
+
+
+def test_flags_that_are_not_linked_or_not_explained(saved):
+    qc = (("n", "t"), [[0, 1], [0, 0]])
+    coding = {"flag_values": [0, 1], "flag_meanings": "good bad"}
+    with pytest.warns(GeocopulaWarning, match="left out 1 records"):
+        assert read_observations(saved(series([1.0, 2], pr_qc=(*qc, coding))))[1, 0].isnull()
+    with pytest.warns(GeocopulaWarning, match="pr_qc flags as '1' were kept"):
+        read_observations(saved(series([1.0, 2], pr_qc=qc)))
+
+
+def test_a_grid_mapping_and_a_unit_with_a_factor(saved):
+    plane = {k: ("n", [4e5, 5e6], {"axis": axis}) for k, axis in zip("ab", "XY", strict=True)}
+    attrs = {"grid_mapping": "crs", "units": "0.1 mm"}
+    data = read_observations(
+        saved(series([3, 15], attrs, crs=((), 0, CRS(25832).to_cf()), **plane))
+    )
+    assert CRS(data["spatial_ref"].attrs["crs_wkt"]).to_epsg() == 25832
+    assert (data[:, 0].values.tolist(), data.attrs["units"]) == ([0.3, 1.5], "mm")
 
 
 def test_months_since_are_the_calendars(saved):

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from .calendars import label
-from .errors import InputError, listing, naming, warn
+from ..calendars import label
+from ..errors import InputError, listing, naming, warn
 
 _AXES = ("lon", "lat", "x", "y")
 _MOST_CELLS = 250_000_000
@@ -22,16 +22,11 @@ def gathered(
         x.set_dims(array.sizes).transpose(*array.dims).values.ravel() for x in (times, owner)
     )
     if array.dims == ("site",):
-        who, sites = _stations_of_points(sites, len(values), stem)
+        who, sites = _stations_of_points(sites, when, stem)
     used = pd.notna(when) & (who >= 0)
     if lost := np.count_nonzero(~used & pd.notna(values)):
         warn(f"left out {lost} records of {array.name} that have no time or no station")
-    # Files keep room for stations to come, with no place and no records.
-    places = [sites[axis].notnull().values for axis in _AXES if axis in sites.coords]
     count = sites.sizes.get("site", who.max() + 1)
-    real = np.isin(np.arange(count), who[used & pd.notna(values)]) | np.any(
-        places or [np.ones(1, bool)], axis=0
-    )
     rows, stamps = pd.factorize(when[used], sort=True)
     if len(stamps) * count > _MOST_CELLS:
         raise InputError(
@@ -50,16 +45,20 @@ def gathered(
         )
     scalars = {k: x for k, x in array.coords.items() if x.ndim == 0}
     coords = {**scalars, **sites.coords, "time": stamps}
-    return xr.DataArray(grid, coords, ("time", "site"), array.name, array.attrs).isel(site=real)
+    return xr.DataArray(grid, coords, ("time", "site"), array.name, array.attrs)
 
 
-def _stations_of_points(points: xr.Dataset, count: int, stem: str) -> tuple[np.ndarray, xr.Dataset]:
+def _stations_of_points(
+    points: xr.Dataset, times: np.ndarray, stem: str
+) -> tuple[np.ndarray, xr.Dataset]:
     """Take points with the same id, or else the same place, as one station."""
     keys = [k for k in ("site", *_AXES) if k in points.coords]
     if not keys:
         raise InputError("the points have neither ids nor coordinates")
-    table = pd.DataFrame({key: points[key].values for key in keys}, range(count))
-    who = table.groupby(keys, sort=False, dropna=False).ngroup().to_numpy()
+    table = pd.DataFrame({key: points[key].values for key in keys})
+    if "site" not in keys:  # Samples that share a place and a time stay apart.
+        table["repeat"] = table.groupby([*keys, times], dropna=False).cumcount()
+    who = table.groupby(list(table), sort=False, dropna=False).ngroup().to_numpy()
     first = np.unique(who, return_index=True)[1]
     fixed = [k for k, x in points.coords.items() if k in keys or x.equals(x[first[who]])]
     sites = points.drop_vars(set(points.coords) - set(fixed)).isel(site=first)

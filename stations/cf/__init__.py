@@ -1,0 +1,1 @@
+"""Stations and points in xarray objects, as the CF conventions describe them."""
