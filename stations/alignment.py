@@ -11,7 +11,9 @@ from .timeline import usual
 _MONTH, _YEAR = 28 * DAY, 365 * DAY
 
 
-def bounded(stamps: np.ndarray, starts: np.ndarray, ends: np.ndarray) -> tuple[np.ndarray, str]:
+def bounded(
+    stamps: np.ndarray, starts: np.ndarray, ends: np.ndarray
+) -> tuple[np.ndarray, dict[str, str]]:
     """Label records by the intervals that they cover.
 
     Returns
@@ -19,22 +21,28 @@ def bounded(stamps: np.ndarray, starts: np.ndarray, ends: np.ndarray) -> tuple[n
     times : ndarray
         For a day or longer, the stamps if they lie in the day or period covered, else its start.
         Shorter records keep their stamps.
-    stamp : {"start", "middle", "end", ""}
-        Where those times lie in their intervals.
+    attrs : dict
+        `time_stamp`, where those times lie in their intervals, and `time_zone`, the offset at which
+        the intervals begin at midnight; each if there is one.
     """
     at, first, last = map(calendars.milliseconds, (stamps, starts, ends))
     first, last = np.minimum(first, last), np.maximum(first, last)
     length = np.quantile(last - first, 0.05, method="lower")
     places = {"start": first, "middle": (first + last) // 2, "end": last} if length else {}
     stamp = next((name for name, place in places.items() if (at == place).all()), "")
+    said = {"time_stamp": stamp} if stamp else {}
     if length < 0.9 * DAY:
-        return stamps, stamp
+        return stamps, said
     # A day from 23:00 UTC is the next date's, and one from 09:00 its own.
     day = (first + DAY // 2 - 1) // DAY * DAY
     inside = at // DAY * DAY == day if length < 1.1 * DAY else (at >= day) & (at < last)
-    if inside.all() and stamp != "end":
-        return stamps, stamp
-    return calendars.dates_at(day, stamps), "start" if (day == first).all() else ""
+    ahead = np.unique(day - first) // 60_000
+    if inside.all() and stamp != "end" and (stamp or len(ahead) > 1 or not ahead[0]):
+        return stamps, said
+    said = {"time_stamp": "start"} if len(ahead) == 1 else {}
+    if said and (minutes := int(ahead[0])):
+        said["time_zone"] = "{}{:02}:{:02}".format("+-"[minutes < 0], *divmod(abs(minutes), 60))
+    return calendars.dates_at(day, stamps), said
 
 
 def overlong(starts: np.ndarray, ends: np.ndarray) -> np.ndarray:

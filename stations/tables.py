@@ -8,7 +8,6 @@ import pandas as pd
 import xarray as xr
 
 from . import headings
-from .alignment import bounded
 from .calendars import label
 from .crs import DEGREES, PLANE, crs_coordinate, stated_crs
 from .errors import InputError, listing
@@ -18,7 +17,7 @@ from .identity import has_row_numbers
 from .sites import is_geo_table, labelled_sites, site_ids
 from .times import checked_times, local_zone, look_like_times
 
-_KEPT_ATTRS = ("units", "time_stamp", "numbered")
+_KEPT_ATTRS = ("units", "time_stamp", "time_zone", "numbered")
 
 
 def table_arrays(values: Any) -> dict[str, xr.DataArray]:
@@ -117,8 +116,7 @@ def _from_wide(values: pd.DataFrame | pd.Series) -> xr.DataArray:
         raise InputError("the columns of values are times; they must be sites, so pass values.T")
     index, present = table.index, table.notna().to_numpy()
     if isinstance(index, pd.IntervalIndex) and index.left.dtype.kind == "M":
-        starts, ends = (checked_times(edge) for edge in (index.left, index.right))
-        index, attrs["time_stamp"] = pd.Index(bounded(starts, starts, ends)[0]), "start"
+        index, attrs["time_stamp"] = index.left, "start"
     if zone := local_zone(index, present):
         attrs["time_zone"] = zone
     ids = site_ids(table.columns, "the values").to_numpy(object)

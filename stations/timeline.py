@@ -220,7 +220,7 @@ class TimeAxis:
         return first, last
 
     def _in_utc(self, times: np.ndarray) -> np.ndarray:
-        if not self.zone:
+        if not self.zone or times.dtype.kind != "M":
             return times
         summer = np.ones(len(times), bool)
         local = pd.Index(times).tz_localize(self.zone, summer, "shift_forward")

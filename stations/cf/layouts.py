@@ -216,7 +216,7 @@ def _by_bounds(
     long = np.zeros(times.shape, bool)
     long[known] = overlong(*pairs[known].T)
     single = known & ~long
-    values[single], stamp = bounded(values[single], *pairs[single].T)
+    values[single], said = bounded(values[single], *pairs[single].T)
     values[long] = None
     array = _without(array, xr.Variable(times.dims, long), "each covers several time steps")
-    return array.assign_attrs({"time_stamp": stamp} if stamp else {}), times.copy(data=values)
+    return array.assign_attrs(said), times.copy(data=values)

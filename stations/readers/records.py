@@ -80,7 +80,8 @@ def _is_time_heading(name: str) -> bool:
         return looks_like_date(name)
     years = written_years([name])
     return bool(
-        re.fullmatch(r"\d{4}[-/]\d\d?[*a-z]?", name) or (years is not None and 1600 <= years[0] < 2200)
+        re.fullmatch(r"\d{4}[-/]\d\d?[*a-z]?", name)
+        or (years is not None and 1600 <= years[0] < 2200)
     )
 
 
@@ -120,7 +121,7 @@ def _wide(table: Table, roles: Roles, stem: str, options: Options, known: pd.Ind
     sites, table = _leading_places(table, roles.time[0], columns, ids, decimal)
     missing = options.missing + legends.missing_codes(table)
     sites = None if sites is None else without_codes(sites, missing)
-    table, times, stamp = row_times(table, roles, options)
+    table, times, said = row_times(table, roles, options)
     refuse_repeats(
         table, pd.Index(times), lambda row: f"the time {label(times[row])}", _WIDE_ADVICE
     )
@@ -139,9 +140,7 @@ def _wide(table: Table, roles: Roles, stem: str, options: Options, known: pd.Ind
         marks = flags.flagged_sites(table, columns, owned, ~np.isnan(values))
         values = _without(table, values, marks, _FLAGGED, lambda row, k: cell(row, columns[k]))
     unit = unit if options.scale in (None, scale) else ""
-    frame = _frame(
-        scaled(values, options.scale or scale or 1.0), times, ids, units=unit, time_stamp=stamp
-    )
+    frame = _frame(scaled(values, options.scale or scale or 1.0), times, ids, units=unit, **said)
     return Records({stem: frame}, sites, named_by_file=True)
 
 
@@ -239,9 +238,9 @@ def _ids(table: Table, roles: Roles, stem: str, dated: bool) -> np.ndarray:
 
 def _long(table: Table, roles: Roles, stem: str, options: Options, known: pd.Index) -> Records:
     """A row per site and time, or per site for a snapshot."""
-    times, stamp = np.zeros(len(table.cells), int), ""
+    times, said = np.zeros(len(table.cells), int), dict[str, str]()
     if roles.time:
-        table, times, stamp = row_times(table, roles, options, _ids(table, roles, stem, True))
+        table, times, said = row_times(table, roles, options, _ids(table, roles, stem, True))
     variables = _variables(table, roles, options)
     columns = sorted({column for column, _ in variables.values()})
     decimal = decimal_mark(table, [*columns, *roles.axes.values()], options.decimal)
@@ -250,8 +249,8 @@ def _long(table: Table, roles: Roles, stem: str, options: Options, known: pd.Ind
         name: _pivoted(table.rows(rows), column, name, ids[rows], times[rows], decimal, options)
         for name, (column, rows) in variables.items()
     }
-    for frame in values.values() if stamp else ():
-        frame.attrs["time_stamp"] = stamp
+    for frame in values.values():
+        frame.attrs.update(said)
     others = [k for k in roles.others if k not in columns and not flags.is_flag(table, k)]
     return Records(values, _own_sites(table, roles, ids, others, decimal, options, known))
 

@@ -17,15 +17,15 @@ from .table import Table
 
 def row_times(
     table: Table, roles: Roles, options: Options, owners: np.ndarray | None = None
-) -> tuple[Table, np.ndarray, str]:
-    """Give the rows that are single records, their times, and any stated place in the interval."""
+) -> tuple[Table, np.ndarray, dict[str, str]]:
+    """Give the rows that are single records, their times, and what is known of their intervals."""
     texts = _time_texts(table, roles.time, options)
     times = read_times(texts, options, table.error, owners)
     if roles.end is None:
         spelled = pd.Series(pd.unique(texts), dtype=object)
         late = spelled.str.contains(r"[ T]24:?00|^\d{8}24(?:00)?$")
         # Hours that run from 1 to 24 are those that end then.
-        return table, times, "end" if late.any() and not late.all() else ""
+        return table, times, {"time_stamp": "end"} if late.any() and not late.all() else {}
     ends = read_times(table.texts(roles.end), options, table.error, owners)
     if (ends == times).mean() > 0.5:  # The last day is included.
         ends = ends + np.timedelta64(1, "D")

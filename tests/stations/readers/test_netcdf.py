@@ -352,8 +352,11 @@ def bounded(saved, edges, stamps):
 @pytest.mark.parametrize("into", [0, 12, 24])
 def test_a_day_is_the_one_that_its_bounds_cover(saved, start, into):
     edges = start + 24 * np.arange(4)
-    times = read_observations(bounded(saved, edges, edges[:-1] + into))["time"]
-    assert_array_equal(times.dt.floor("D"), pd.date_range("2020", periods=3))
+    data = read_observations(bounded(saved, edges, edges[:-1] + into))
+    assert_array_equal(data["time"].dt.floor("D"), pd.date_range("2020", periods=3))
+    assert_array_equal(
+        TimeAxis.of(data).intervals()[0], np.datetime64("2020-01-01T00") + edges[:-1]
+    )
 
 
 def test_a_month_stamped_at_its_end(saved):
