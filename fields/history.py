@@ -13,7 +13,7 @@ from .dynamics import Dynamics, depths
 _SETTLING = 16
 _MOST_KEPT, _KEPT_VALUES = 14, 10_000_000
 _DISTRICT, _HALO = 64, 8
-_LEAST_STRENGTH = 20
+_LEAST_STRENGTH, _LAG_STRENGTH = 20, 10
 
 
 class History:
@@ -83,15 +83,39 @@ class History:
         """Draw what is hidden at some sites again, given those around them."""
         sites = np.r_[own, halo]
         scatter = self._products(state[:, sites])
-        strength = max(len(sites), _LEAST_STRENGTH)
-        rough = _rough_model(scatter / max(self.count, 1), self._positions[sites])
-        matrix = (strength * rough + scatter) / (strength + self.count)
+        rough = _rough_model(scatter / self.count, self._positions[sites])[None]
+        strength = np.array([max(len(sites), _LEAST_STRENGTH)])
+        matrix = learned_matrix(rough, scatter, self.order, strength, _LAG_STRENGTH * strength)
         values = np.hstack([self._scores[:, own], state[:, halo]])
         censored = np.hstack([self._censored[:, own], np.zeros((len(state), len(halo)), bool)])
-        drawn = Dynamics(as_correlation(matrix)[None], self.order).complete(
+        drawn = Dynamics(matrix, self.order).complete(
             values[None], censored, self._steps, np.inf, seed, state[:, sites]
         )
         return drawn[0, :, : len(own)]
+
+
+def learned_matrix(
+    model: np.ndarray,
+    scatter: np.ndarray,
+    order: int,
+    strength: np.ndarray,
+    lag_strength: np.ndarray,
+) -> np.ndarray:
+    """Give a window's correlations (draw, column, column) given the records' scatter.
+
+    They come from the posterior means of one time's matrix and, for a window of two times, of the
+    second's regression on the first and of what that leaves.
+    """
+    scale = strength[:, None, None] * model + scatter
+    if order == 0:
+        return as_correlation(scale)
+    size = len(scatter) // 2
+    past, now, beta = slice(size), slice(size, None), model[:, :1, size : size + 1]
+    first, extra = scale[:, past, past], lag_strength[:, None, None] * model[:, past, past]
+    cross = scale[:, past, now] + beta * extra
+    weights = np.linalg.solve(first + extra, cross)
+    left, carried = scale[:, now, now] + beta**2 * extra - cross.mT @ weights, first @ weights
+    return as_correlation(np.block([[first, carried], [carried.mT, weights.mT @ carried + left]]))
 
 
 def as_correlation(covariance: np.ndarray) -> np.ndarray:
@@ -112,6 +136,8 @@ def _rough_model(covariance: np.ndarray, positions: np.ndarray) -> np.ndarray:
     sills = np.clip(shapes @ (weights * seen) / (shapes**2 @ weights + 1e-300), 0, 0.995)
     best = np.argmin((sills[:, None] * shapes - seen) ** 2 @ weights)
     in_space = np.where(np.eye(size), 1, sills[best] * np.exp(-apart / ranges[best]))
-    lags = np.arange(len(matrix) // size)
-    beta = np.clip(np.diagonal(matrix, size).mean(), -0.98, 0.98) if len(lags) > 1 else 0.0
-    return np.kron(beta ** abs(lags - lags[:, None]), in_space)
+    if len(matrix) == size:
+        return in_space
+    before, after = (np.trace(np.linalg.solve(in_space, x)) for x in np.hsplit(matrix[:size], 2))
+    beta = np.clip(after / before, -0.98, 0.98)
+    return np.kron([[1, beta], [beta, 1]], in_space)

@@ -13,7 +13,7 @@ _DEGREE = 5
 _STRETCHES = np.array([0.8, 1.0, 1.2])
 """Factors on 1 - rho, over which the likelihood is maximised: rho comes from normal scores."""
 
-_MOST_TERMS, _BLOCK = 20_000, 5
+_MOST_TERMS, _BLOCK = 8000, 5
 
 
 def _place(df: Any) -> Any:

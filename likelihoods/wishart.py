@@ -50,14 +50,21 @@ class LogDets(KernelOp):
 
 
 def wishart_loglik(
-    model: Tensor, scatter: Tensor, strength: Tensor, count: int, sizes: list[int], signs: list[int]
+    scale: Tensor, scatter: Tensor, strength: Tensor, count: int, series: list[int], order: int
 ) -> Tensor:
-    """Add up, with signs, the likelihoods of several matrices that are laid end to end."""
-    size, sign = np.array(sizes, np.int64), np.array(signs, float)
-    prior = LogDets()(strength * model, size)[0]
-    posterior = LogDets()(strength * model + scatter, size)[0]
-    freedom = strength + (size + 1.0)
-    halves = (strength + np.concatenate([2.0 + np.arange(n) for n in sizes])) / 2
-    gammas = (pt.gammaln(halves + count / 2) - pt.gammaln(halves)) * np.repeat(sign, size)
+    """Add up the likelihoods of several groups of series, whose matrices are laid end to end.
+
+    `scale` is strength R. With an `order` of 1 a group has the matrix of two consecutive times and
+    then that of the first, and the likelihood is the second time's given the first.
+    """
+    size, each = np.repeat(series, order + 1), len(series)
+    sizes, sign = (
+        size * np.tile([order + 1, 1][: order + 1], each),
+        np.tile([1.0, -1.0][: order + 1], each),
+    )
+    prior, posterior = (LogDets()(x, sizes)[0] for x in (scale, scale + scatter))
+    freedom = strength + (size * (sign > 0) + 1.0)
     log_dets = sign * (freedom * prior - (freedom + count) * posterior)
-    return gammas.sum() + log_dets.sum() / 2 - count * (sign @ size) / 2 * math.log(math.pi)
+    halves = (strength + np.concatenate([2.0 + np.arange(n) for n in series])) / 2
+    gammas = pt.gammaln(halves + count / 2) - pt.gammaln(halves)
+    return gammas.sum() + log_dets.sum() / 2 - count * sum(series) / 2 * math.log(math.pi)

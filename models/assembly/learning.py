@@ -7,7 +7,7 @@ import numpy as np
 import pytensor.tensor as pt
 
 from ...fields.dynamics import depths, window
-from ...fields.history import History, as_correlation
+from ...fields.history import History, as_correlation, learned_matrix
 from ...likelihoods.kernel_op import Tensor
 from ...likelihoods.student_freedom import FreedomCurve
 from ...likelihoods.wishart import wishart_loglik
@@ -34,28 +34,32 @@ class Learning(Likelihood):
 
     def __init__(self, network: Network, copula: Copula, margins: Margins, order: int) -> None:
         self.network, self.margins, self.order = network, margins, order
-        self._refuse_unsuitable()
+        self._refuse_unsuitable(vars(copula)["correlation"])
         self._has_df = "df" in copula.domains and not np.isscalar(vars(copula)["df"])
         self._groups = districts(network.stations.positions, MOST_COLUMNS // (order + 1))
         sites, pairs = len(network.sites), []
-        self._sizes: list[int] = []
         for group in self._groups:
             columns = (group + sites * np.arange(order + 1)[:, None]).ravel()
             for part in self._whole_and_past(np.broadcast_to(columns, (len(columns),) * 2)):
                 pairs.append(np.stack([part.T.ravel(), part.ravel()]))
-                self._sizes.append(len(part))
-        first, second = np.sort(np.hstack(pairs), axis=0)
-        first, second = (x - first // sites * sites for x in (first, second))  # Only lags matter.
-        distinct, self._place = np.unique(second * sites + first, return_inverse=True)
+        first, second = np.hstack(pairs)
+        low, high = np.sort([first % sites, second % sites], axis=0)
+        # An entry needs its pair at its lag and at one time, and how many of its times are later.
+        self._later = first // sites + second // sites
+        keys = high * sites + low + sites**2 * np.stack([self._later == 1, 0 * low])
+        distinct, self._places = np.unique(keys, return_inverse=True)
+        self._lag_one = np.searchsorted(distinct, sites**2 * order)
         points = window(network.points, range(order + 1))
         self.lags = points[distinct % sites].lags(points[distinct // sites])
 
-    def _refuse_unsuitable(self) -> None:
+    def _refuse_unsuitable(self, learned: Any) -> None:
         if sampled := [p.name for p in self.margins.parameters if p.prior is not None]:
             raise InputError(
                 f"Learned needs a margin that is fitted before the copula, and {listing(sampled)} "
                 "would be sampled with it; use Ranks(), Rain(), or BySite() in place of Trend()"
             )
+        if not self.order and learned.lag_strength is not None:
+            raise InputError("lag_strength of Learned needs a memory, such as serial=AR1()")
         steps = self.network.steps[self.network.reporting.any(axis=1)]
         if (count := np.sum(depths(steps, self.order) == self.order)) < _FEWEST_TIMES:
             kind = "pairs of consecutive times" if self.order else "times"
@@ -97,7 +101,8 @@ class Learning(Likelihood):
 
     def _own_arrays(self, levels: Levels, counts: np.ndarray) -> dict[str, np.ndarray]:
         parts = [part.ravel() for x in self._scatters for part in self._whole_and_past(x)]
-        return {"scatter": np.concatenate(parts), "place": self._place}
+        layout = zip(("place", "at_one_time", "later"), (*self._places, self._later), strict=True)
+        return {"scatter": np.concatenate(parts), **dict(layout)}
 
     def graph(
         self, parts: tuple[Any, Serial | None], margins: tuple, values: Values, arrays: Values
@@ -107,15 +112,21 @@ class Learning(Likelihood):
         if serial is not None:
             in_time = pt.mean(pt.as_tensor_variable(serial.lag_one()))
             rho = rho * (lags.same_time + ~lags.same_time * in_time)
-        signs = [1, -1][: self.order + 1] * len(self._groups)
-        strength = pt.as_tensor_variable(copula.correlation.strength)
-        model, count = rho[arrays["place"]], self.history.count
-        total = wishart_loglik(model, arrays["scatter"], strength, count, self._sizes, signs)
+        learned, series = copula.correlation, [len(group) for group in self._groups]
+        rho, strength = pt.as_tensor_variable(rho), pt.as_tensor_variable(learned.strength)
+        scale = strength * rho[arrays["place"]]
+        if self.order:
+            beta = rho[self._lag_one]
+            powers = learned.lag_strength * pt.stack([1.0, beta, beta * beta])
+            scale = scale + powers[arrays["later"]] * rho[arrays["at_one_time"]]
+        count = self.history.count
+        total = wishart_loglik(scale, arrays["scatter"], strength, count, series, self.order)
         return total + self._freedom(copula.df) if self._has_df else total
 
-    def posterior_mean(self, model: np.ndarray, strength: np.ndarray, sites: np.ndarray) -> Any:
+    def matrices(self, model: np.ndarray, learned: Any, sites: np.ndarray) -> np.ndarray:
         """Give some sites' correlations (draw, column, column) in a window, given the records."""
-        return as_correlation(strength[:, None, None] * model + self.history.scatter(sites))
+        scatter = self.history.scatter(sites)
+        return learned_matrix(model, scatter, self.order, learned.strength, learned.lag_strength)
 
     def __str__(self) -> str:
         groups = f", in {len(self._groups)} groups of sites" if len(self._groups) > 1 else ""

@@ -148,7 +148,12 @@ class Problem:
     def _parameters(self) -> list[Parameter]:
         network, sites = self.network, list(self.network.sites.index)
         context = Context(
-            network.variables, sites, network.distance, network.direction, network.spread
+            network.variables,
+            sites,
+            network.distance,
+            network.direction,
+            network.spread,
+            self.links_times,
         )
         parts = [part for part in (self.copula, self.serial) if part is not None]
         found = [p for part in parts for p in part.parameters(context)] + self.margins.parameters

@@ -21,11 +21,12 @@ class SpaceTime:
 
     def __init__(self, problem: Problem, draws: Values) -> None:
         self.problem, self.draws = problem, draws
-        self.copula, self.serial = problem.bound(draws)
+        bound: Any = problem.bound(draws)
+        self.copula, self.serial = bound
 
     def correlation(self, lags: Lags) -> np.ndarray:
         """Give the latent correlation (draw, ...) of paired points, at any times."""
-        rho = self.copula.correlation.at(lags)  # type: ignore[attr-defined]
+        rho = self.copula.correlation.at(lags)
         if self.serial is None:
             return rho
         return rho * self.serial.over(np.broadcast_to(abs(lags.along("time")), rho.shape[1:]))
@@ -98,6 +99,5 @@ class SpaceTime:
         few = self._thinned(max(_LAW_VALUES // (len(columns) ** 2 * (order + 2)), _FEWEST_LAWS))
         matrices = few.correlation(columns.cross(columns))
         if self.problem.learning and stations is not None:
-            strength = few.copula.correlation.strength  # type: ignore[attr-defined]
-            matrices = self.problem.learning.posterior_mean(matrices, strength, stations)
+            matrices = self.problem.learning.matrices(matrices, few.copula.correlation, stations)
         return Dynamics(matrices, order)

@@ -7,9 +7,9 @@ from scipy.stats import invwishart
 
 from ...fields.history import as_correlation
 from ...fields.kriging import JITTER
-from ...likelihoods.bivariate.base import POSITIVE
+from ...likelihoods.bivariate.base import NON_NEGATIVE, POSITIVE
 from ...stations.geometry import Lags
-from ..parameters import parameter, register, require
+from ..parameters import Context, Parameter, parameter, register, require
 from ..parameters.priors import prior
 from .base import Correlation
 from .isotropic import Isotropic, PoweredExponential
@@ -31,6 +31,9 @@ class Learned(Correlation):
         What the stations' correlations are expected to be; `PoweredExponential()` by default.
     strength : number or prior, optional
         How many times of records the function is worth. Near 0 the records alone count.
+    lag_strength : number or prior, optional
+        With a memory, how many more times it is worth in saying how a station follows the last
+        time's records. If `strength` is a number, it is 0 by default.
 
     Examples
     --------
@@ -40,6 +43,7 @@ class Learned(Correlation):
 
     correlation: Any = None
     strength: Any = parameter(POSITIVE, prior("LogNormal", mu=4, sigma=2))
+    lag_strength: Any = parameter(NON_NEGATIVE, prior("LogNormal", mu=6, sigma=2))
     learns = True
 
     def __post_init__(self) -> None:
@@ -51,6 +55,14 @@ class Learned(Correlation):
 
     def resolved(self, variables: int) -> "Learned":
         return self.replaced(correlation=(self.correlation or PoweredExponential()).resolved(1))
+
+    def parameters(self, context: Context, prefix: str = "") -> list[Parameter]:
+        unused = self.lag_strength is None and (
+            np.isscalar(self.strength) or not context.has_memory
+        )
+        return Correlation.parameters(
+            self.replaced(lag_strength=0) if unused else self, context, prefix
+        )
 
     def in_space(self) -> bool:
         return self.correlation is None or self.correlation.in_space()

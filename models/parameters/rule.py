@@ -29,6 +29,7 @@ class Context:
     distance: float = 1.0
     direction: Callable[[], float] = float
     spread: Callable[[str], float] = lambda name: 1.0
+    has_memory: bool = False
 
 
 @dataclass(frozen=True, eq=False)

@@ -62,11 +62,11 @@ def test_the_likelihood_is_a_product_of_student_laws_and_its_gradient_is_right()
 
 def test_with_a_memory_the_likelihood_is_that_of_a_bayesian_autoregression():
     scores = network(30, np.random.default_rng(2))[1]
-    copula = gc.Gaussian(gc.Learned(function(), strength=12))
+    copula = gc.Gaussian(gc.Learned(function(), strength=12, lag_strength=50))
     loglik = posterior_of(gc.Model(observed(scores), copula, UNIFORM, serial=gc.AR1())).loglik
     # The regression of a time on the one before, under its matrix-normal inverse-Wishart prior.
     model, before, after, size = exponential(SITES, SITES), scores[:-1], scores[1:], len(SITES)
-    precision, scale, df = 12 * model, 12 * (1 - 0.4**2) * model, 12 + 2 * size + 1
+    precision, scale, df = 62 * model, 12 * (1 - 0.4**2) * model, 12 + size + 1
     residuals, count = after - 0.4 * before, len(after)
     spread = np.eye(count) + before @ np.linalg.solve(precision, before.T)
     updated = scale + residuals.T @ np.linalg.solve(spread, residuals)
