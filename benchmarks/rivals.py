@@ -91,31 +91,40 @@ def _regressions(values, design, matrix):
     padded = np.where(both, matrix, np.eye(len(matrix)))
     precision = (np.linalg.inv(padded) * both)[which]
     weighted = precision @ design
-    gram = design.T @ weighted + 1e-6 * np.eye(design.shape[1])
+    gram = design.mT @ weighted + 1e-6 * np.eye(design.shape[-1])
     slopes = np.linalg.solve(gram, weighted.mT @ np.nan_to_num(values)[..., None])[..., 0]
-    residuals = np.nan_to_num(values - slopes @ design.T)
-    freedom = (seen.sum(axis=1) - design.shape[1]).clip(1)
+    residuals = np.nan_to_num(values - (design @ slopes[..., None])[..., 0])
+    freedom = (seen.sum(axis=1) - design.shape[-1]).clip(1)
     variance = np.einsum("ti,tij,tj->t", residuals, precision, residuals) / freedom
     deviance = freedom * np.log(variance + 1e-300) + np.linalg.slogdet(gram)[1]
     deviance += np.linalg.slogdet(padded)[1][which]
     return precision, gram, slopes, residuals, variance, deviance
 
 
-def drift_kriging(train, test, covariate):
-    """Give even quantiles (draw, time, site) of `test`, by kriging with a covariate as drift."""
-    values, here = train.values, positions(train)
+def _design(data, covariate, power):
+    """Give 1 and the covariate, if there is one: (time, site, term)."""
+    drifts = [data[covariate].values ** power] if covariate else []
+    return np.stack(np.broadcast_arrays(np.ones(data.shape), *drifts), axis=-1)
+
+
+def drift_kriging(train, test, covariate, power=1.0):
+    """Give even quantiles (draw, time, site) of `test`, by kriging with a covariate as drift.
+
+    The records and the covariate are first raised to `power`.
+    """
+    design, wanted = (_design(x, covariate, power) for x in (train, test))
+    values, here = train.values**power + 0 * design[..., -1], positions(train)
+    design = np.nan_to_num(design)
     distance, across = cdist(here, here), cdist(positions(test), here)
-    design, wanted = (
-        np.column_stack([np.ones(x.sizes["site"]), x[covariate]]) for x in (train, test)
-    )
 
     def alike(apart, theta):
         return (1 - theta[1]) * np.exp(-apart / np.exp(theta[0]))
 
     def fit(rows, theta):
-        return _regressions(rows, design, alike(distance, theta) + theta[1] * np.eye(len(here)))
+        matrix = alike(distance, theta) + theta[1] * np.eye(len(here))
+        return _regressions(values[rows], design[rows], matrix)
 
-    varied = np.array([row for row in values if len(np.unique(row[np.isfinite(row)])) > 2])
+    varied = [len(np.unique(row[np.isfinite(row)])) > 1 for row in values]
     middle = np.log(distance.mean())
     theta = minimize(
         lambda theta: fit(varied, theta)[-1].mean(),
@@ -123,13 +132,16 @@ def drift_kriging(train, test, covariate):
         method="L-BFGS-B",
         bounds=[(middle - 5, middle + 3), (0.002, 0.98)],
     ).x
-    precision, gram, slopes, residuals, variance, _ = fit(values, theta)
+    precision, gram, slopes, residuals, variance, _ = fit(slice(None), theta)
     links = alike(across, theta)
     weights = links @ precision
     left = wanted - weights @ design
-    share = 1 - (weights * links).sum(axis=-1) + (left @ np.linalg.inv(gram) * left).sum(axis=-1)
-    means = slopes @ wanted.T + (weights @ residuals[..., None])[..., 0]
-    return means + np.sqrt(variance[:, None] * share) * ndtri(LEVELS)[:, None, None]
+    # A radar that is dry at every gauge leaves its slope unknown, and that adds no spread.
+    inverse = np.linalg.pinv(gram, rtol=1e-5 if power != 1 else 1e-15)
+    share = 1 - (weights * links).sum(axis=-1) + (left @ inverse * left).sum(axis=-1)
+    means = (wanted @ slopes[..., None] + weights @ residuals[..., None])[..., 0]
+    draws = means + np.sqrt(variance[:, None] * share) * ndtri(LEVELS)[:, None, None]
+    return draws if power == 1 else draws.clip(0) ** (1 / power)
 
 
 def neighbour_regression(data, power=1.0):
