@@ -6,7 +6,6 @@ import numpy as np
 
 from ..assembly.new_records import replicated
 from ..inputs.resampling import block_length, resample_counts
-from ..margins.stack import Margins
 from ..parameters import Values
 from ..work import in_threads, progress
 from .loglik import Loglik
@@ -54,9 +53,7 @@ class Variability:
         problem, rng = self.problem, np.random.default_rng([2718, key])
         if self.simulates:
             network = problem.with_values(replicated(problem, self.draw, rng)[0])
-            return problem.arrays_for(
-                Margins.fit(problem.spec.margin, network, problem.spec.censor)
-            )
+            return problem.arrays_for(problem.margins.refitted(problem.spec.margin, network))
         counts = np.zeros(len(problem.network.times))
         counts[self.rows] = resample_counts(len(self.rows), self.block, rng)
         return problem.arrays_for(problem.margins.resampled(counts), counts)

@@ -2,9 +2,9 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -20,13 +20,23 @@ from .periods import Extended, extended
 
 @dataclass(frozen=True, eq=False)
 class Series:
-    """One variable's records (time, site), with the prefix of its parameters' names."""
+    """One variable's records (time, site), with the prefix of its parameters' names.
+
+    `settings` keeps what is slow to tune, and is shared with records simulated from these.
+    """
 
     values: np.ndarray
     network: Network
     name: str
     prefix: str
     censor: float | None
+    settings: dict[Any, Any] = field(default_factory=dict)
+
+    def tuned[T](self, key: Any, tune: Callable[[], T]) -> T:
+        """Give a setting, tuned the first time that it is asked for."""
+        if key not in self.settings:
+            self.settings[key] = tune()
+        return self.settings[key]
 
     @cached_property
     def extended(self) -> Extended:

@@ -2,14 +2,14 @@
 
 import copy
 from collections.abc import Sequence
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
 from ...fields.base import stratified_normal
 from ...stations.errors import InputError, listing
-from ..inputs.network import Network
 from ..inputs.targets import Query, Targets
+from .base import Series
 from .surface import Independent, Process, Surface, Weights
 from .totals import Estimates, Totals, neighbour_matrix
 from .variation import covariate_values
@@ -40,8 +40,11 @@ class Climate:
         The stations' smoothed shifts.
     """
 
-    def __init__(self, network: Network, covariates: Sequence[str], found: Estimates) -> None:
-        self.network, self.covariates = network, covariates
+    def __init__(
+        self, series: Series, covariates: Sequence[str], found: Estimates, key: Any
+    ) -> None:
+        self.network = network = series.network
+        self.covariates = covariates
         self.known = known = np.flatnonzero(~np.isnan(found.shifts))
         self.data, self.influence = found.shifts[known], found.influence[:, known]
         columns = covariate_values(network.sites, covariates, network)
@@ -57,14 +60,17 @@ class Climate:
         errors = Independent(found.variances[known] + own)
         self._kept = own / errors.variances
         typical = max(residuals[own == 0].var(), np.median(found.variances[known]) / 4)
-        process = Process.tuned(positions, basis, self.data, errors, network.distance, typical)
+        process = series.tuned(
+            ("climate", key),
+            lambda: Process.tuned(positions, basis, self.data, errors, network.distance, typical),
+        )
         self.surface = Surface(process, positions, basis, errors)
         self._at_stations = self._weights(network.stations)
         self.shifts = self._smoothed(self.data)
 
     @classmethod
     def fitted(
-        cls, totals: Totals, network: Network, covariates: Sequence[str], spread: float
+        cls, totals: Totals, series: Series, covariates: Sequence[str], spread: float, key: Any
     ) -> tuple[Self, float]:
         """Split the scores' standard deviation into the shifts and a scale for what is left."""
 
@@ -77,7 +83,7 @@ class Climate:
         for _ in range(3):
             found = totals.estimates(scale)
             scale = left(np.nan_to_num(found.shifts))
-        climate = cls(network, covariates, found)
+        climate = cls(series, covariates, found, key)
         return climate, left(climate.shifts)
 
     def _basis(self, targets: Targets) -> np.ndarray:

@@ -1,7 +1,7 @@
 """How much of a record's normal score its guides explain."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.optimize import minimize
@@ -169,7 +169,7 @@ def _local_slopes(
 
 
 def guide_line(
-    scores: np.ndarray, bounds: np.ndarray, terms: np.ndarray, positions: np.ndarray
+    series: Series, scores: np.ndarray, bounds: np.ndarray, terms: np.ndarray, key: Any
 ) -> Line:
     """Fit scores (time, site), some only upper `bounds`, to terms (time, site, term)."""
     present = ~np.isnan(scores + terms.sum(axis=-1))
@@ -178,10 +178,14 @@ def guide_line(
     rows = np.sort(np.random.default_rng(0).permutation(rows)[::stride])
     present = present[np.ix_(rows, sites)]
     scores, bounds, terms = (x[np.ix_(rows, sites)][present] for x in (scores, bounds, terms))
-    plain = _plain(scores, bounds, terms)
-    slopes = plain[2:]
-    if len(sites) > 3:
+
+    def best_slopes() -> np.ndarray:
+        plain, positions = _plain(scores, bounds, terms), series.network.stations.positions
+        if len(sites) <= 3:
+            return plain[2:]
         matrices = [neighbour_matrix(positions[sites], count) for count in (3, 12)]
-        slopes = _local_slopes(scores, bounds, terms, _Averages(present, matrices), plain)
+        return _local_slopes(scores, bounds, terms, _Averages(present, matrices), plain)
+
+    slopes = series.tuned(("slopes", key, terms.shape[1]), best_slopes)
     intercept, log_scale = _plain(scores - terms @ slopes, bounds, terms[:, :0])
     return Line(intercept, slopes, np.exp(log_scale))

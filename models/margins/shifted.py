@@ -61,7 +61,6 @@ class Shifted(Wrapped):
         self.optional_covariates = [name for name in names if name not in needed]
         self._shifts: dict[tuple[int, ...], _Shift] = {}
         self._everything = tuple(np.arange(n) for n in self.series.values.shape)
-        self._moments(self.first_estimates(), self.query(*self._everything))
 
     def _shift(self, guides: tuple[int, ...]) -> _Shift:
         if guides not in self._shifts:
@@ -79,7 +78,7 @@ class Shifted(Wrapped):
             if np.all(exact, axis=0).sum() < FEWEST_GUIDED * len(guides):
                 rarest = guides[np.argmin(np.sum(exact, axis=(1, 2)))]
                 return self._shift(tuple(k for k in guides if k != rarest))
-            line = guide_line(scores[0], bounds, np.stack(own, -1), network.stations.positions)
+            line = guide_line(self.series, scores[0], bounds, np.stack(own, -1), guides)
             shift = replace(shift, line=line)
             means = shift.means(terms)[0]
         scores = scores[0] + 0 * means
@@ -89,10 +88,16 @@ class Shifted(Wrapped):
         if not wanted or present.any(axis=1).sum() < FEWEST_TIMES or present.any(axis=0).sum() < 2:
             return shift
         totals = Totals(*self._amounts(scores, bounds), means, network.stations.positions)
-        climate, scale = Climate.fitted(totals, network, self.climate or (), shift.line.scale)
+        climate, scale = Climate.fitted(
+            totals,
+            self.series,
+            self.climate or (),
+            shift.line.scale,
+            tuple(self.guides[k].name for k in guides),
+        )
         return _Shift(guides, shift.line._replace(scale=scale), climate)
 
-    @property
+    @cached_property
     def _curve(self) -> Callable[[np.ndarray], np.ndarray] | None:
         found = self.inner.shifted_curve(self.query(*self._everything))
         return found and found.curve

@@ -1,7 +1,7 @@
 """The margins of all variables, side by side."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -44,6 +44,16 @@ class Margins:
                 )
             )
         return cls(parts)
+
+    def refitted(self, margin: Margin | Mapping[str, Margin], network: Network) -> "Margins":
+        """Fit the same margins to other records of the same stations, with the same settings."""
+        parts = []
+        for k, series in enumerate(part.series for part in self.parts):
+            own = margin[series.name] if isinstance(margin, Mapping) else margin
+            parts.append(
+                own.fitted_to(replace(series, values=network.values[..., k], network=network))
+            )
+        return Margins(parts)
 
     @property
     def parameters(self) -> list[Parameter]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -13,8 +14,8 @@ FEWEST_TIMES = 10
 """With fewer times, what lasts cannot be told from the weather."""
 
 _NEIGHBOURS = 12
-_GRID = np.linspace(-7, 7, 281)
-_NODES = np.linspace(-5, 5, 201)
+_STEP = 0.02
+_NODES = np.arange(-9, 9, _STEP)
 _FARTHEST = 2.5
 
 
@@ -58,16 +59,27 @@ class Totals:
     means: np.ndarray
     positions: np.ndarray
 
+    @cached_property
+    def _near(self) -> csr_array:
+        return neighbour_matrix(self.positions)
+
+    @cached_property
+    def _at_nodes(self) -> np.ndarray:
+        return self.amount(_NODES)
+
     def _expectation(self, scale: float) -> Callable[[np.ndarray], np.ndarray]:
-        weights = np.exp(-(_NODES**2) / 2)
-        table = self.amount(_GRID[:, None] + scale * _NODES) @ weights / weights.sum()
+        reach = int(5 * scale / _STEP) + 1
+        weights = np.exp(-((np.arange(-reach, reach + 1) * _STEP / scale) ** 2) / 2)
+        padded = np.pad(self._at_nodes, reach, "edge")
+        table = np.convolve(padded, weights / weights.sum(), "valid")
         table = np.log(table.clip(1e-12 * table.max()))
-        return lambda means: np.exp(np.interp(means, _GRID, table))
+        return lambda means: np.exp(np.interp(means, _NODES, table))
 
     def _weather(self, amounts: np.ndarray, expected: np.ndarray) -> np.ndarray:
         """Give the neighbours' amounts over their expected ones; the network's if none reports."""
-        near = neighbour_matrix(self.positions).T
-        seen, due = (x @ near + 0.01 * x.mean(axis=1, keepdims=True) for x in (amounts, expected))
+        seen, due = (
+            (self._near @ x.T).T + 0.01 * x.mean(axis=1, keepdims=True) for x in (amounts, expected)
+        )
         return np.divide(seen, due, out=np.zeros(due.shape), where=due > 0)
 
     def estimates(self, scale: float) -> Estimates:
