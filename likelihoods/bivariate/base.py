@@ -6,11 +6,13 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass, fields
 from functools import reduce
+from numbers import Integral
 from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 import pytensor.tensor as pt
 from pytensor.graph import Variable
+from scipy.special import ndtr
 
 from ...stations.errors import InputError
 from .. import normal
@@ -18,6 +20,9 @@ from ..elementary import Scaled, log
 from ..kernel_op import Tensor
 from ..simd.expression import Expr, maximum, minimum, where
 from ..simd.ops import apply
+
+_FARTHEST_DRAW, _HALVINGS = 8.2, 44
+"""Draws are normal scores within this reach, whose uniforms stay below 1, and good to 1e-12."""
 
 type Features = tuple[Expr, ...]
 """What a family needs to know of one record. It is computed once a record, not once a pair."""
@@ -84,6 +89,34 @@ class Bivariate(ABC):
     def logpdf(self, u: Any, v: Any) -> Tensor:
         """Give the log density."""
         return self.tensor("pdf_formula", *_uniforms(u=u, v=v))
+
+    def simulate(self, n: int, random_seed: Any = None) -> np.ndarray:
+        """Draw `n` independent pairs, by inverting the law of V given U.
+
+        The parameters must be numbers or arrays.
+
+        Returns
+        -------
+        ndarray (n, *the parameters' shape, 2)
+
+        Examples
+        --------
+        >>> pairs = gc.likelihoods.bivariate.Gumbel(2.0).simulate(5000, random_seed=1)
+        >>> round(pd.DataFrame(pairs).corr("kendall").iloc[0, 1].item(), 1)
+        0.5
+        """
+        if not isinstance(n, Integral) or isinstance(n, bool) or n < 1:
+            raise InputError(f"n must be a whole number of at least 1, got {n!r}")
+        if any(isinstance(x, Variable) for x in self.parameters()):
+            raise InputError(f"simulate needs numbers for the parameters of {type(self).__name__}")
+        shape = (n, *np.broadcast_shapes(*map(np.shape, self.parameters())))
+        rng = np.random.default_rng(random_seed)
+        first, wanted = rng.standard_normal(shape), -rng.standard_exponential(shape)
+        second = np.zeros(shape)
+        for halving in range(1, _HALVINGS):
+            below = self.of_scores("du_formula", first, second) < wanted
+            second += np.where(below, 1, -1) * _FARTHEST_DRAW / 2**halving
+        return ndtr(np.stack([first, second], axis=-1))
 
     def features(self, z: Expr) -> Features:
         """Prepare a record from its normal score, using no parameter that depends on distance."""
