@@ -20,7 +20,9 @@ from .estimators.madograms import (
     pickands,
 )
 from .estimators.mixture import decision_criterion, mixture_coefficients, mixture_madogram
+from .estimators.mixture_exceedance import conditional_exceedance
 from .estimators.tail_correlation import delta_table, tail_weighted
+from .estimators.thresholds import threshold_stability
 from .validation.residuals import ljung_box
 from .validation.scores import score_summary
 
@@ -29,6 +31,7 @@ __all__ = [
     "bin_by_distance",
     "chi",
     "chi_bar",
+    "conditional_exceedance",
     "cross_extremogram",
     "decision_criterion",
     "delta_table",
@@ -50,4 +53,5 @@ __all__ = [
     "score_summary",
     "spearman_rho",
     "tail_weighted",
+    "threshold_stability",
 ]

@@ -1,5 +1,7 @@
 """Madogram fits of a max-mixture (Abu-Awwad, Maume-Deschamps and Ribereau)."""
 
+from typing import NamedTuple, Self
+
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -12,11 +14,32 @@ from . import arguments
 from .madograms import TOO_DEPENDENT, moments
 from .pairing import Measured, Pairing
 
-_FITTED_POWERS = np.array([1.0, 3.0])
-_JUDGED_POWER = 1.5
 _STEP = 1e-6
 # A squared misfit below this is the solver's error, not the data's.
 _EXACT = 1e-13
+
+
+class Powers(NamedTuple):
+    """The values of lambda whose madograms are `fitted`, and the one that is then `judged`."""
+
+    fitted: np.ndarray
+    judged: float
+
+    @classmethod
+    def of(cls, powers: ArrayLike, judged_power: float) -> Self:
+        """Check a user's choice."""
+        fitted = arguments.grid("powers", powers, 0, np.inf)
+        judged = arguments.number("judged_power", judged_power, 0, np.inf)
+        if len(fitted) < 2:
+            raise InputError(f"powers must be two or more, to fit two coefficients; got {powers!r}")
+        if judged in fitted:
+            raise InputError(
+                f"judged_power must not be among the powers that are fitted: {judged:g}"
+            )
+        return cls(fitted, judged)
+
+
+_PAPERS = Powers(np.array([1.0, 3.0]), 1.5)
 
 
 def _madogram(
@@ -68,18 +91,18 @@ def mixture_madogram(
 
 
 def _profile(
-    mixing: float, angle: np.ndarray, low: np.ndarray, high: np.ndarray, level: np.ndarray
+    mixing: float, powers: np.ndarray, angle: np.ndarray, level: np.ndarray, *madograms: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Fit the coefficient of the heavier part by Gauss-Newton, with the other at an `angle`.
 
-    `low` and `high` are the madograms at the fitted powers. Gives the misfit and both thetas.
+    The `madograms` are those at the `powers`. Gives the misfit and both thetas.
     """
     theta = np.tile(1.5 + np.sin(angle) / 2, (2, 1))
     free = 0 if mixing > 0.4 else 1
     theta[free] = 1.5
 
     def residual(at: np.ndarray) -> np.ndarray:
-        return _madogram(mixing, _FITTED_POWERS[:, None], at[0], at[1], level) - [low, high]
+        return _madogram(mixing, powers[:, None], at[0], at[1], level) - madograms
 
     for _ in range(4):
         now = residual(theta)
@@ -90,7 +113,7 @@ def _profile(
 
 
 def _local_fits(
-    mixing: float, madograms: np.ndarray, level: np.ndarray
+    mixing: float, powers: np.ndarray, madograms: np.ndarray, level: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Give the pair, the misfit and the thetas of every local minimum, for all pairs at once.
 
@@ -99,9 +122,9 @@ def _local_fits(
     """
 
     def misfit(angle: np.ndarray, *pairs: np.ndarray) -> np.ndarray:
-        return _profile(mixing, angle, *pairs)[0]
+        return _profile(mixing, powers, angle, *pairs)[0]
 
-    columns = np.vstack([madograms, level])
+    columns = np.vstack([level, madograms])
     angles, spacing = np.linspace(-np.pi / 2, np.pi / 2, 17, retstep=True)
     coarse = np.array([misfit(np.full(len(level), angle), *columns) for angle in angles])
     rise = np.diff(coarse, axis=0, prepend=np.inf, append=np.inf)
@@ -110,22 +133,22 @@ def _local_fits(
     found = find_minimum(
         misfit, (start - spacing, start, start + spacing), args=pairs, tolerances={"xatol": 1e-5}
     )
-    return pair, *_profile(mixing, np.where(found.success, found.x, start), *pairs)
+    return pair, *_profile(mixing, powers, np.where(found.success, found.x, start), *pairs)
 
 
 def fit_coefficients(
-    mixing: float, madograms: np.ndarray, level: np.ndarray
+    mixing: float, madograms: np.ndarray, level: np.ndarray, powers: Powers = _PAPERS
 ) -> tuple[np.ndarray, np.ndarray]:
     """Fit (theta_x, theta_y) in [1, 2]^2 to madograms (power, pair): fitted powers, then judged.
 
-    The two equations often have two exact solutions. The one nearer to the judged madogram comes
+    Two equations often have two exact solutions. The one nearer to the judged madogram comes
     first; the other is NaN where there is none.
     """
     known = np.flatnonzero(np.isfinite(madograms).all(axis=0))
-    index, misfit, theta = _local_fits(mixing, madograms[:2, known], level[known])
+    index, misfit, theta = _local_fits(mixing, powers.fitted, madograms[:-1, known], level[known])
     pair = known[index]
     miss = np.abs(
-        _madogram(mixing, _JUDGED_POWER, theta[0], theta[1], level[pair]) - madograms[2, pair]
+        _madogram(mixing, powers.judged, theta[0], theta[1], level[pair]) - madograms[-1, pair]
     )
     order = np.lexsort([miss, np.maximum(misfit, _EXACT), pair])
     leads = np.diff(pair[order], prepend=-1) > 0
@@ -135,27 +158,37 @@ def fit_coefficients(
     return best, other
 
 
-def criterion(mixing: float, madograms: np.ndarray, level: np.ndarray) -> float:
+def criterion(
+    mixing: float, madograms: np.ndarray, level: np.ndarray, powers: Powers = _PAPERS
+) -> float:
     """Give DC(a) from madograms (power, pair): the fitted powers, then the judged one."""
-    theta_x, theta_y = fit_coefficients(mixing, madograms, level)[0]
-    implied = _madogram(mixing, _JUDGED_POWER, theta_x, theta_y, level)
-    return float(((madograms[2] / implied - 1) ** 2).sum())
+    theta_x, theta_y = fit_coefficients(mixing, madograms, level, powers)[0]
+    implied = _madogram(mixing, powers.judged, theta_x, theta_y, level)
+    return float(((madograms[-1] / implied - 1) ** 2).sum())
 
 
-def _measure(pairing: Pairing, censor: float) -> tuple[Measured, np.ndarray, np.ndarray]:
-    powers = np.append(_FITTED_POWERS, _JUDGED_POWER)
-    measured = moments(pairing, np.column_stack([powers, powers]), censor or 0.0)
+def _measure(
+    pairing: Pairing, censor: float, powers: Powers
+) -> tuple[Measured, np.ndarray, np.ndarray]:
+    each = np.append(powers.fitted, powers.judged)
+    measured = moments(pairing, np.column_stack([each, each]), censor or 0.0)
     measured.report_ties(TOO_DEPENDENT, censored=True)
     return measured, measured.values[..., 0].T, measured.values[:, 0, 3]
 
 
 def mixture_coefficients(
-    data: xr.DataArray, mixing: float, *, censor: float = 0.0, max_distance: float | None = None
+    data: xr.DataArray,
+    mixing: float,
+    *,
+    censor: float = 0.0,
+    max_distance: float | None = None,
+    powers: ArrayLike = (1, 3),
+    judged_power: float = 1.5,
 ) -> pd.DataFrame:
-    """Fit both extremal coefficients of a max-mixture to the madograms at powers 1 and 3.
+    """Fit both extremal coefficients of a max-mixture to its madograms, by least squares.
 
-    Two different fits are often both exact. The madogram at power 1.5 chooses between them, and
-    with a few thousand records it often chooses wrongly: look at `alternative` too.
+    Two different fits are often both exact. The madogram at `judged_power` chooses between them,
+    and with a few thousand records it often chooses wrongly: look at `alternative` too.
 
     Parameters
     ----------
@@ -165,6 +198,8 @@ def mixture_coefficients(
     censor : float
         As in `extremal_coefficient`.
     max_distance : float, optional
+    powers, judged_power
+        As in `decision_criterion`.
 
     Returns
     -------
@@ -174,8 +209,9 @@ def mixture_coefficients(
         (NaN at a = 1).
     """
     mixing = arguments.number("mixing", mixing, 0, 1, closed=True)
-    measured, madograms, level = _measure(Pairing(data, max_distance), censor)
-    best, other = fit_coefficients(mixing, madograms, level)
+    chosen = Powers.of(powers, judged_power)
+    measured, madograms, level = _measure(Pairing(data, max_distance), censor, chosen)
+    best, other = fit_coefficients(mixing, madograms, level, chosen)
     return measured.table(
         {"part": ["dependent", "independent"]},
         estimate=np.where([mixing > 0, mixing < 1], best.T, np.nan),
@@ -190,6 +226,8 @@ def decision_criterion(
     *,
     censor: float = 0.0,
     max_distance: float | None = None,
+    powers: ArrayLike = (1, 3),
+    judged_power: float = 1.5,
 ) -> pd.DataFrame:
     """Give the curve DC(a): how badly a max-mixture of weight a predicts a third madogram.
 
@@ -205,6 +243,10 @@ def decision_criterion(
     censor : float
         As in `extremal_coefficient`.
     max_distance : float, optional
+    powers : list of float
+        The values of lambda, two or more, to whose madograms the coefficients are fitted.
+    judged_power : float
+        Another value, at which those fits are judged.
 
     Returns
     -------
@@ -213,13 +255,13 @@ def decision_criterion(
     """
     weights = np.arange(51) / 50 if mixing is None else mixing
     weights = arguments.grid("mixing", weights, 0, 1, closed=True)
-    pairing = Pairing(data, max_distance)
+    pairing, chosen = Pairing(data, max_distance), Powers.of(powers, judged_power)
     if pairing.data.sizes.get("variable", 1) > 1:
         raise InputError("decision_criterion takes one variable: use data.sel(variable=...)")
-    _, madograms, level = _measure(pairing, censor)
+    _, madograms, level = _measure(pairing, censor, chosen)
     # Identical series fit every weight, with a relative error of 0 / 0.
-    used = madograms[2] > 0
+    used = madograms[-1] > 0
     if not used.any():
         raise InputError("no pair of sites has enough differing records in common")
-    values = [criterion(weight, madograms[:, used], level[used]) for weight in weights]
+    values = [criterion(weight, madograms[:, used], level[used], chosen) for weight in weights]
     return pd.DataFrame({"mixing": weights, "criterion": values, "pairs": used.sum()})

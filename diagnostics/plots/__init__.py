@@ -5,12 +5,15 @@ from .calibration import pit_histogram, reliability
 from .criterion import decision_criterion
 from .curves import dependence, pickands
 from .evidence import screening
+from .exceedances import conditional_exceedance
 from .maps import field_map, rain_maps
 from .radar import radar_maps
 from .records import margin_quantiles, pairs
+from .thresholds import threshold_stability
 
 __all__ = [
     "areal_series",
+    "conditional_exceedance",
     "decision_criterion",
     "dependence",
     "field_map",
@@ -22,4 +25,5 @@ __all__ = [
     "rain_maps",
     "reliability",
     "screening",
+    "threshold_stability",
 ]
