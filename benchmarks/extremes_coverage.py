@@ -1,6 +1,7 @@
 """Whether posteriors of extreme-value models recover the truth and mean what they say.
 
-Usage: python benchmarks/extremes_coverage.py [ranks] [known] [mixture] [recovery] [--sets N]
+Usage: python benchmarks/extremes_coverage.py [ranks] [known] [mixture] [recovery]
+       [scale] [scale-recovery] [--sets N]
 
 Every data set has its own random sites in a square of side 100, and is fitted with default priors
 and, but for "known", rank margins.
@@ -14,6 +15,8 @@ import warnings
 
 import numpy as np
 import pandas as pd
+from scipy.spatial.distance import cdist
+from scipy.special import log_ndtr
 
 import geocopula as gc
 
@@ -26,11 +29,11 @@ def mixture(mixing=None, dependent=None, independent=None):
     return gc.MaxMixture(gc.BrownResnick(**dependent or {}), inverted, mixing)
 
 
-def intervals(truth, copula, sites, times, seed, margin=None):
+def intervals(truth, copula, sites, times, seed, margin=None, censor=None):
     """Simulate and fit one data set: each parameter's 5%, 50% and 95% points, and k-hat."""
     rng = np.random.default_rng(seed)
     places = pd.DataFrame(rng.uniform(0, 100, (sites, 2)), columns=["x", "y"])
-    model = gc.Model(truth.simulate(places, times, rng), copula, margin)
+    model = gc.Model(truth.simulate(places, times, rng), copula, margin, censor=censor)
     posterior = model.fit("importance", ess=200, random_seed=rng, progressbar=False).posterior
     table = posterior.to_dataset().quantile([0.05, 0.5, 0.95]).to_dataframe().T
     table.columns = ["low", "median", "high"]
@@ -81,12 +84,48 @@ def recovery(sets):
     report("The same with free smoothnesses, 10 sites x 1500 times", tables)
 
 
+class HuserWadsworth:
+    """The scale mixture, simulated without geocopula."""
+
+    def __init__(self, mixing):
+        self.mixing = mixing
+
+    def simulate(self, places, times, rng):
+        matrix = np.exp(-cdist(places, places) / STORMS["range"])
+        field = -log_ndtr(rng.multivariate_normal(np.zeros(len(places)), matrix, times))
+        values = self.mixing * rng.exponential(size=(times, 1)) + (1 - self.mixing) * field
+        return gc.observations(pd.DataFrame(values), places)
+
+
+def scale_mixture(sets, copula, sites, times):
+    tables = [
+        intervals(HuserWadsworth(a), copula, sites, times, seed, censor=0.8)
+        .loc[["mixing"]]
+        .assign(truth=a)
+        for seed, a in enumerate(np.repeat([0.35, 0.65], sets))
+    ]
+    report(f"{copula}, {sites} sites x {times} times, censored at 0.8", tables)
+
+
+def scale_coverage(sets):
+    """Fit the weight and the range to many small data sets."""
+    copula = gc.ScaleMixture(gc.PoweredExponential(smoothness=1, nugget=0))
+    scale_mixture(max(sets // 2, 1), copula, 6, 400)
+
+
+def scale_recovery(sets):
+    """Fit all four parameters to a few larger ones."""
+    scale_mixture(max(sets // 66, 1), gc.ScaleMixture(), 20, 1000)
+
+
 def main():
     studies = {
         "ranks": brown_resnick,
         "known": known_margins,
         "mixture": mixed,
         "recovery": recovery,
+        "scale": scale_coverage,
+        "scale-recovery": scale_recovery,
     }
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("studies", nargs="*", choices=list(studies))

@@ -1,21 +1,23 @@
-"""The extreme-value models on three real networks: optima, convergence and held-out gauges.
+"""The extreme-value models on real networks: optima, convergence, held-out gauges and peaks.
 
-Usage: python benchmarks/extremes_networks.py --data FOLDER [optima] [convergence] [held-out]
+Usage: python benchmarks/extremes_networks.py --data DIR [optima] [convergence] [held-out] [peaks]
 
-FOLDER holds swiss_rain_maxima and dutch_gust_maxima (`rainfall` and `wind` of the R package
-SpatialExtremes) and southeast_australia_daily (`prcp_aus` of the R package cubble), each with a
-stations.csv and a wide table, the last with a suspect_values.csv (time, site) too.
+DIR holds swiss_rain_maxima and dutch_gust_maxima (`rainfall` and `wind` of the R package
+SpatialExtremes), colorado_daily (`COprcp` of evgam) and southeast_australia_daily (`prcp_aus` of
+cubble), each with a stations.csv and a wide table, the last with a suspect_values.csv (time, site).
 Their licences keep them out of this repository.
 """
 
 import argparse
 import json
 import time
+from itertools import product
 from pathlib import Path
 
 import arviz as az
 import numpy as np
 import pandas as pd
+import xarray as xr
 from rivals import crps, kriging_draws
 
 import geocopula as gc
@@ -135,10 +137,32 @@ def held_out(folder, copulas=COPULAS):
         yield skill(name, swiss, (scores["crps"].values, scores["covered"].values), rival[0])
 
 
+def peaks(folder, periods=(1, 10, 30), run=2):
+    """Count the storms that passed the return levels, at fitted and at held-out Colorado gauges."""
+    rain = read(folder / "colorado_daily", "precipitation")
+    margin = gc.margins.GPD(0.97, gc.BySite("elevation"), run=run)
+    copula = gc.BrownResnick(30, 1)  # Return levels do not depend on it.
+    sites = rain["site"].to_dataframe().drop(columns="site")
+
+    def levels(data, targets=None):
+        model = gc.Model(data, copula, margin)
+        found = model.return_levels(None, targets, periods, quantiles=[0.5], random_seed=1)
+        return found["quantiles"].squeeze("quantile", drop=True)
+
+    fold = np.arange(len(sites)) % 5
+    parts = [levels(rain.isel(site=fold != k), sites[fold == k]) for k in range(5)]
+    cases = {"fitted": levels(rain), "held out": xr.concat(parts, "site").sel(site=sites.index)}
+    years = int(rain.count()) / 214  # April to October.
+    for name, period in product(cases, periods):
+        bounds = rain.assign_coords(bound=("site", cases[name].sel(period=period).values))
+        storms = int(gc.decluster(bounds, "bound", run=run).count())
+        yield {"gauges": name, "period": period, "storms": storms, "expected": years / period}
+
+
 def main():
-    studies = {"optima": optima, "convergence": convergence, "held-out": held_out}
+    studies = {"optima": optima, "convergence": convergence, "held-out": held_out, "peaks": peaks}
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--data", type=Path, required=True, metavar="FOLDER")
+    parser.add_argument("--data", type=Path, required=True, metavar="DIR")
     parser.add_argument("studies", nargs="*", choices=list(studies))
     arguments = parser.parse_args()
     for name in arguments.studies or studies:
