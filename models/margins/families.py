@@ -74,6 +74,14 @@ class Normal(Family):
     loc, scale : number, prior, Trend or BySite, optional
         The mean and the standard deviation. Left out, each is `BySite()`, or `Trend()` with
         fewer than 10 times.
+
+    Examples
+    --------
+    >>> heat = gc.load_example("belgium_hourly", "temperature")
+    >>> margin = gc.margins.Normal(loc=16, scale=4)
+    >>> model = gc.Model(heat, gc.Gaussian(gc.Spherical(5, 0.5)), margin, serial=gc.AR1(0.1))
+    >>> round(float(model.simulate(None, 1000, random_seed=1).std()))
+    4
     """
 
     loc: Any = None
@@ -93,6 +101,12 @@ class LogNormal(Family):
     ----------
     loc, scale : number, prior, Trend or BySite, optional
         The mean and the standard deviation of the logarithm.
+
+    Examples
+    --------
+    Concentrations that depend on the distance to a river, a column of the sites:
+
+    >>> margin = gc.margins.LogNormal(loc=gc.Trend("river_distance"))
     """
 
     loc: Any = None
@@ -131,6 +145,12 @@ class Gamma(Family):
     Parameters
     ----------
     shape, scale : number, prior, Trend or BySite, optional
+
+    Examples
+    --------
+    Wet amounts whose size follows the seasons:
+
+    >>> margin = gc.margins.Rain(gc.margins.Gamma(scale=gc.BySite(harmonics=2)))
     """
 
     shape: Any = None
@@ -152,6 +172,12 @@ class GEV(Family):
     ----------
     loc, scale, shape : number, prior, Trend or BySite, optional
         A positive shape is a heavy upper tail, as in the literature; SciPy's `c` is its negative.
+
+    Examples
+    --------
+    Maxima that rise with height, with one shape for all the sites:
+
+    >>> margin = gc.margins.GEV(loc=gc.BySite("elevation"), scale=gc.BySite(), shape=gc.Trend())
     """
 
     loc: Any = None

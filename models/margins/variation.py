@@ -146,6 +146,14 @@ class Trend(Variation):
     intercept : number or prior, optional
     slopes : dict, optional
         Numbers or priors by the term's name, such as `{"elevation": -0.0065}`.
+
+    Examples
+    --------
+    >>> heat = gc.load_example("belgium_hourly", "temperature")
+    >>> margin = gc.margins.Normal(loc=gc.Trend(harmonics=1, cycle="day"), scale=4)
+    >>> model = gc.Model(heat, gc.Gaussian(gc.Spherical(900, 0.1)), margin, serial=gc.AR1(0.9))
+    >>> [x.name for x in model.free_RVs]
+    ['margin_loc', 'margin_loc_cos1', 'margin_loc_sin1']
     """
 
     link: str = "identity"
@@ -195,6 +203,12 @@ class BySite(Variation):
     pooled : bool
         With False each station keeps the estimate from its own records. The Gaussian process
         then serves only other places.
+
+    Examples
+    --------
+    Each station has its own mean and annual cycle, which follow its height:
+
+    >>> margin = gc.margins.Normal(loc=gc.BySite("elevation", harmonics=2))
     """
 
     pooled: bool = True
