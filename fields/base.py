@@ -54,6 +54,9 @@ class Field(ABC):
     picks_neighbours = False
     """Whether the field itself conditions on nearby stations only, at any size of network."""
 
+    shares_parameters = False
+    """Whether `marginal` takes records with a run of several draws for each of its own."""
+
     @abstractmethod
     def simulate(self, points: Points, n: int, rng: np.random.Generator) -> np.ndarray:
         """Draw `n` independent replicates: scores (draw, n, point)."""

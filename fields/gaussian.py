@@ -18,6 +18,7 @@ from .dynamics import Dynamics
 from .gibbs import hidden_values
 from .kriging import JITTER, Kriging
 from .memory import Memory
+from .mixtures import Mixture, Tables
 from .sequential import extend
 
 MOST_EXACT = 1000
@@ -35,6 +36,7 @@ class GaussianField(Field):
     memory: Memory | None
     has_branches: ClassVar[bool] = False
     """Whether several latent values give the same score."""
+    shares_parameters = True
 
     def _copies(self) -> int:
         return 1
@@ -86,21 +88,24 @@ class GaussianField(Field):
             return head
         return np.concatenate([head, extend(self.correlation, points, head, noise)], axis=-1)
 
-    def _bounds(self, records: Records) -> np.ndarray:
-        gaps = np.isnan(records.scores)
-        bounds = np.stack(np.broadcast_arrays(*self._pre_images(np.where(gaps, 0, records.scores))))
+    def _bounds(self, scores: np.ndarray) -> np.ndarray:
+        gaps = np.isnan(scores)
+        bounds = np.stack(np.broadcast_arrays(*self._pre_images(np.where(gaps, 0, scores))))
         bounds[1, gaps] = np.nan
         return bounds
 
     def _hidden(self, records: Records, kriging: Kriging) -> tuple[np.ndarray, np.ndarray]:
         """Draw the latent copies behind the records, NaN at gaps, and the scales (draw, time)."""
-        bounds = self._bounds(records)
+        scores, runs = records.scores, len(kriging.matrix)
         if type(self) is GaussianField and not records.censored.any():
-            return bounds[1:2], np.ones(bounds.shape[1:3])
-        df = np.broadcast_to(self._df(), bounds.shape[1]).astype(float)
+            return scores[None], np.ones(scores.shape[:2])
+        repeats = 1 if scores.strides[0] else len(scores) // runs  # The same in every draw.
+        own = scores[::repeats]
+        bounds = self._bounds(_in_runs(own, runs)).reshape(3, *own.shape)
+        df = np.broadcast_to(self._df(), runs).astype(float)
         censored, seeds = np.ascontiguousarray(records.censored), records.seeds.astype(np.uint32)
         return hidden_values(
-            kriging.matrix, kriging.precision, bounds, censored, df, self._copies(), seeds
+            kriging.matrix, kriging.precision, bounds, censored, df, self._copies(), seeds, repeats
         )
 
     def completed(self, records: Records, fill: Callable) -> np.ndarray:
@@ -111,7 +116,7 @@ class GaussianField(Field):
         if self.has_branches:
             latent = self._hidden(records, Kriging(self.correlation, records.points))[0]
             return self._scores(np.stack([fill(x, False, np.inf) for x in latent]))
-        filled = fill(self._bounds(records)[1], records.censored, self._innovation_df())
+        filled = fill(self._bounds(records.scores)[1], records.censored, self._innovation_df())
         return self._scores(filled[None])
 
     def _innovation_df(self) -> Any:
@@ -157,9 +162,26 @@ class GaussianField(Field):
 
         def sample(targets: Points) -> np.ndarray:
             mean, sd = kriging.marginal(known, targets)
-            return self._scores((mean + sd * noise) * scales)
+            latent = _in_runs((mean + sd * noise) * scales, len(kriging.matrix))
+            return self._scores(latent).reshape(mean.shape[1:])
 
         return sample
+
+    @property
+    def is_normal_mixture(self) -> bool:
+        """Whether a score is a function of one latent value, so that there is a `mixture`."""
+        return self._copies() == 1
+
+    def mixture(self, records: Records) -> Mixture:
+        """Prepare to summarise each target's conditional law without drawing from it."""
+        kriging, (filled,), scales = self._at_stations(records)
+        tables = Tables.of(len(kriging.matrix), self._pre_images, lambda x: self._scores(x[None]))
+        return Mixture.of(kriging, tables, filled * scales, scales)
+
+
+def _in_runs(values: np.ndarray, runs: int) -> np.ndarray:
+    """List the draws (..., draw, time, point) that share their parameters as further times."""
+    return values.reshape(*values.shape[:-3], runs, -1, values.shape[-1])
 
 
 def _coarse_first(count: int) -> tuple[np.ndarray, slice]:

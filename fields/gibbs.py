@@ -23,6 +23,9 @@ _LINES = 3
 _SMOOTH = 16.0
 """A precision above this, at a site with a hidden value, calls for `glide`."""
 
+_inner = kernel(_nrt=False)
+"""For what allocates nothing: counting references would cost more than its work."""
+
 
 @kernel
 def _standard_between(low: float, high: float) -> float:
@@ -65,13 +68,17 @@ def _heads(log_odds: float) -> bool:
     return np.random.random() * (1 + math.exp(-log_odds)) < 1
 
 
-@kernel
+@_inner
 def _sweep(
-    state: np.ndarray, precision: np.ndarray, scale: float, record: np.ndarray, censored: np.ndarray
+    state: np.ndarray,
+    precision: np.ndarray,
+    scale: float,
+    record: np.ndarray,
+    censored: np.ndarray,
+    means: np.ndarray,
 ) -> None:
     """Update each site in turn. An exact record is `high`, or `low` where that is finite."""
     copies = len(state)
-    means = np.empty(copies)
     for i in range(len(precision)):
         low, high, tilt = record[0, i], record[1, i], record[2, i]
         if copies == 1 and not censored[i] and low == -math.inf:
@@ -93,7 +100,7 @@ def _sweep(
             state[k, i] = high if k == holder else truncated_normal(means[k], sd, low, high)
 
 
-@kernel
+@_inner
 def _slide(
     values: np.ndarray, precision: np.ndarray, scale: float, record: np.ndarray, way: np.ndarray
 ) -> None:
@@ -103,21 +110,12 @@ def _slide(
         if way[i] != 0:
             a, b = (record[0, i] - values[i]) / way[i], (record[1, i] - values[i]) / way[i]
             low, high = max(low, min(a, b)), min(high, max(a, b))
-            pull = quick_dot(precision[i], way)
-            curvature += pull * way[i]
-            slope += way[i] * quick_dot(precision[i], values)
+        pull = quick_dot(precision[i], way)
+        curvature, slope = curvature + pull * way[i], slope + pull * values[i]
     if curvature > 1e-12:
         step = truncated_normal(-slope / curvature, scale / math.sqrt(curvature), low, high)
         for i in range(len(way)):
             values[i] += step * way[i]
-
-
-@kernel
-def _root_of(parents: np.ndarray, i: int) -> int:
-    while parents[i] != i:
-        parents[i] = parents[parents[i]]
-        i = parents[i]
-    return i
 
 
 @kernel
@@ -129,22 +127,27 @@ def _cluster_signs(
     `gains` is the log odds that each site, taken alone, brings to a flip.
     """
     size = len(offsets)
-    parents, totals, signs = np.empty(size, np.int64), np.empty(size), np.empty(size)
+    clusters, totals, signs = np.empty(size, np.int64), np.empty(size), np.empty(size)
     clock = np.random.exponential()
     for i in range(size):
-        parents[i], totals[i], signs[i] = i, 0.0, 1.0
-        for j in range(i):  # Bonds are the events of one Poisson process.
-            clock -= max(-2 * strength * precision[i, j] * offsets[i] * offsets[j], 0.0)
+        clusters[i], totals[i], own = i, 0.0, i
+        for j in range(i - 1, -1, -1):  # Bonds are the events of one Poisson process.
+            other = clusters[j]
+            if other == own:
+                continue
+            rate = -strength * precision[i, j] * offsets[i] * offsets[j]
+            clock -= rate + abs(rate)
             if clock < 0:
-                parents[_root_of(parents, i)] = _root_of(parents, j)
-                clock = np.random.exponential()
+                for k in range(i + 1):
+                    clusters[k] += (other - own) * (clusters[k] == own)
+                clock, own = np.random.exponential(), other
     for i in range(size):
-        totals[_root_of(parents, i)] += gains[i]
+        totals[clusters[i]] += gains[i]
     for i in range(size):
-        if parents[i] == i and _heads(totals[i]):
-            signs[i] = -1
+        if clusters[i] == i:
+            signs[i] = 1 - 2 * _heads(totals[i])
     for i in range(size):
-        signs[i] = signs[_root_of(parents, i)]
+        signs[i] = signs[clusters[i]]
     return signs
 
 
@@ -196,8 +199,9 @@ def _round(
         for i in range(size):
             form += state[0, i] * quick_dot(precision[i], state[0])
         scale = math.sqrt((df + form) / np.random.chisquare(df + size))
+    means = np.empty(len(state))
     for _ in range(_SWEEPS):
-        _sweep(state, precision, scale, record, censored)
+        _sweep(state, precision, scale, record, censored, means)
     if size == 0:
         return scale
     way = np.empty(size)
@@ -257,27 +261,27 @@ def _law_of_free(
 def _chain(laws: tuple, records: np.ndarray, censored: np.ndarray, seed: int, out: tuple) -> int:
     """Walk through the draws of one time, and count the glides that failed."""
     (ways, precisions, df, smooth), (latent, scales) = laws, out
-    copies, _, repeats, size = latent.shape
+    copies, draws, size = latent.shape
     np.random.seed(seed)
     state, failed, scale = np.empty((copies, size)), 0, 1.0
     for k in range(copies):
         for i in range(size):
             state[k, i] = records[0, 1, i]
-    for draw in range(len(records)):
-        own, record = precisions[draw], records[draw]
-        _carry(state, records[max(draw - 1, 0)], record)
-        law = np.empty(0, np.int64), np.empty((0, 0)), np.empty((0, 0))
-        for turn in range(0 if draw else -_WARM_UP, repeats):
-            for _ in range(_ROUNDS):
-                scale = _round(state, own, df[draw], record, censored, ways)
-            for k in range(copies):
-                if smooth[draw]:
-                    if copies > 1 or len(law[0]) == 0:
-                        law = _law_of_free(state, k, own, record, censored)
-                    failed += not glide(state[k], own, scale, record, law) and turn >= 0
-                for i in range(size):
-                    latent[k, draw, max(turn, 0), i] = state[k, i]
-            scales[draw, max(turn, 0)] = scale
+    run, law = draws // len(precisions), (np.empty(0, np.int64), np.empty((0, 0)), np.empty((0, 0)))
+    for turn in range(-_WARM_UP, draws):
+        draw = max(turn, 0)
+        own, record = precisions[draw // run], records[draw * len(records) // draws]
+        _carry(state, records[max(draw - 1, 0) * len(records) // draws], record)
+        for _ in range(1 if draw % run else _ROUNDS):  # Less while the correlation stays the same.
+            scale = _round(state, own, df[draw // run], record, censored, ways)
+        for k in range(copies):
+            if smooth[draw // run]:
+                if copies > 1 or turn == -_WARM_UP or (turn > 0 and turn % run == 0):
+                    law = _law_of_free(state, k, own, record, censored)
+                failed += not glide(state[k], own, scale, record, law) and turn >= 0
+            for i in range(size):
+                latent[k, draw, i] = state[k, i]
+        scales[draw] = scale
     return failed
 
 
@@ -307,6 +311,7 @@ def hidden_values(
     Parameters
     ----------
     matrix, precision : ndarray (draw, point, point)
+        Each may serve a run of several draws of the records.
     records : ndarray (3, draw, time, point)
         The low and the high pre-image, and the log odds of the high one. A field that is not
         folded has -inf for the low one. NaN in the high one is a gap.
@@ -318,7 +323,7 @@ def hidden_values(
         The records are of the maximum of this many fields.
     seeds : ndarray (time,)
     repeats : int
-        How many successive results each draw of the parameters gives.
+        How many successive results each draw of the records gives.
     """
     _, draws, times, points = records.shape
     latent = np.full((copies, draws * repeats, times, points), np.nan)
@@ -331,12 +336,11 @@ def hidden_values(
             ways, stiffness = matrix[0][np.ix_(present, present)], np.einsum("dii->di", own)
         bound = censored[time, present]
         smooth = (stiffness[:, bound | (copies > 1)] > _SMOOTH).any(axis=1)
-        out = np.empty((copies, draws, repeats, len(bound))), np.empty((draws, repeats))
+        out = np.empty((copies, draws * repeats, len(bound))), np.empty(draws * repeats)
         record = np.ascontiguousarray(records[:, :, time][..., present].swapaxes(0, 1))
         laws = np.ascontiguousarray(ways), own, df, smooth
         failed += _chain(laws, record, bound, int(seeds[time]), out)
-        latent[:, :, time, present] = out[0].reshape(copies, draws * repeats, -1)
-        scales[:, time] = out[1].ravel()
+        latent[:, :, time, present], scales[:, time] = out
     report(
         "draws of the values behind dry or censored records could hardly move, so they repeat one "
         "another and the predictions are too sure. The records are all but impossible under so "

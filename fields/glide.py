@@ -13,7 +13,7 @@ from ..likelihoods.caching import kernel
 _MOST_BOUNCES = 20_000
 
 
-@kernel(fastmath={"reassoc", "contract"})
+@kernel(_nrt=False, fastmath={"reassoc", "contract"})
 def quick_dot(a: np.ndarray, b: np.ndarray) -> float:
     """Give the inner product, without the overhead of a call to BLAS."""
     total = 0.0

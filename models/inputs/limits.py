@@ -98,5 +98,5 @@ def check_maps(per_target: int, targets: int, lazy: bool) -> None:
             + argument("times")
             + "; or in Python pass "
             + argument("chunks")
-            + " and write to Zarr"
+            + " and write the result to Zarr"
         )

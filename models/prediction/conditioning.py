@@ -4,15 +4,19 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.spatial import KDTree
 
-from ...stations.neighbours import districts, nearest_of_any
+from ...stations.neighbours import Neighbourhood, districts
 
 MOST_GLOBAL = 200
 """With more stations (times variables) than this, targets are conditioned on nearby ones."""
 
 NEIGHBOURS = 24
-_DISTRICT = 8
+_DISTRICT, _BLENDED_DISTRICT = 8, 32
+_BLENDED_NEIGHBOURS, _VOTERS, _BAND = 32, 12, 0.4
+_THINNING, _FAR = 8, 6
+
+type Group = tuple[np.ndarray, np.ndarray, np.ndarray | None]
+"""Stations, the indices of the targets that they serve, and their shares in them unless whole."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,32 +35,79 @@ class Conditioning:
     whole: bool
 
     @cached_property
-    def _districts(self) -> tuple[KDTree, np.ndarray, list[np.ndarray]]:
-        """A tree of the stations, each one's district, and the stations that each district uses."""
-        parts, owner = districts(self.positions, _DISTRICT), np.empty(len(self.stations), int)
+    def _search(self) -> Neighbourhood:
+        return Neighbourhood(self.positions)
+
+    def _cut(self, size: int) -> tuple[list[np.ndarray], np.ndarray]:
+        """Give the districts, and each station's."""
+        parts, owner = districts(self.positions, size), np.empty(len(self.stations), int)
         for k, part in enumerate(parts):
             owner[part] = k
-        tree = KDTree(self.positions)
-        near = tree.query(self.positions, min(NEIGHBOURS, len(self.stations)))[1]
-        return tree, owner, [self.stations[np.unique(near[part])] for part in parts]
+        return parts, owner
 
-    def groups(self, targets: np.ndarray) -> list[tuple[np.ndarray, np.ndarray]]:
-        """Pair each set of stations with the indices of the target positions that it serves."""
+    @cached_property
+    def _small(self) -> tuple[list[np.ndarray], np.ndarray]:
+        return self._cut(_DISTRICT)
+
+    @cached_property
+    def _large(self) -> tuple[list[np.ndarray], np.ndarray]:
+        return self._cut(_BLENDED_DISTRICT)
+
+    @cached_property
+    def _samples(self) -> list[tuple[np.ndarray, Neighbourhood]]:
+        """Ever thinner samples of the stations, each spread evenly over them."""
+        found, some = [], self._search.side_by_side()
+        while len(some := some[_THINNING // 2 :: _THINNING]) > 4 * _FAR:
+            found.append((some, Neighbourhood(self.positions[some])))
+        return found
+
+    def _around(self, part: np.ndarray) -> np.ndarray:
+        """Give a district's neighbours, and a few far ones, which reach across holes."""
+        own = self.positions[part]
+        far = [some[x.nearest(own.mean(axis=0)[None], _FAR)[1][0]] for some, x in self._samples]
+        near = self._search.nearest_of_any(own, _BLENDED_NEIGHBOURS)
+        return self.stations[np.unique(np.concatenate([near, *far]))]
+
+    def groups(self, targets: np.ndarray) -> list[Group]:
+        """Serve each target position by the district of its nearest station."""
         if self.whole:
-            return [(self.stations, np.arange(len(targets)))]
-        tree, owner, stations = self._districts
-        district = owner[tree.query(targets)[1]]
-        order = np.argsort(district, kind="stable")
-        used, starts = np.unique(district[order], return_index=True)
+            return [(self.stations, np.arange(len(targets)), None)]
+        parts, owner = self._small
+        served = _by_district(owner[self._search.nearest(targets, 1)[1][:, 0]])
+        return [(self.near(self.positions[parts[k]]), own, None) for k, own in served]
+
+    def blends(self, targets: np.ndarray) -> list[Group]:
+        """Share the targets near a border between its districts, so that maps have no seam.
+
+        A district's share is greatest if it has the nearest station, and falls smoothly to 0 as
+        its own nearest gets farther than that.
+        """
+        if self.whole:
+            return self.groups(targets)
+        parts, owner = self._large
+        distances, nearest = self._search.nearest(targets, _VOTERS)
+        excess, district = distances - distances[:, :1], owner[nearest]
+        shares = np.maximum(1 - excess / np.maximum(_BAND * excess[:, -1:], 1e-300), 0) ** 2
+        for rank in range(1, shares.shape[1]):
+            shares[(district[:, :rank] == district[:, [rank]]).any(axis=1), rank] = 0
+        shares /= shares.sum(axis=1, keepdims=True)
+        target, rank = np.nonzero(shares)
         return [
-            (stations[k], own) for k, own in zip(used, np.split(order, starts[1:]), strict=True)
+            (self._around(parts[k]), target[own], shares[target[own], rank[own]])
+            for k, own in _by_district(district[target, rank])
         ]
 
     def near(self, targets: np.ndarray) -> np.ndarray:
         """Give one set of stations for all the target positions together."""
         if self.whole:
             return self.stations
-        return self.stations[nearest_of_any(self.positions, targets, NEIGHBOURS)]
+        return self.stations[self._search.nearest_of_any(targets, NEIGHBOURS)]
+
+
+def _by_district(district: np.ndarray) -> list[tuple[int, np.ndarray]]:
+    order = np.argsort(district, kind="stable")
+    used, starts = np.unique(district[order], return_index=True)
+    return list(zip(used, np.split(order, starts[1:]), strict=True))
 
 
 def eras(reporting: np.ndarray) -> list[np.ndarray]:

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import chain
 
 import numpy as np
 from scipy.ndimage import maximum_filter1d
@@ -17,7 +18,7 @@ from ..inputs.limits import check_conditioning
 from ..inputs.targets import Query, Targets
 from ..work import cores, in_threads, one_blas_thread, progress
 from .completion import Completion
-from .conditioning import MOST_GLOBAL, NEIGHBOURS, Conditioning, eras
+from .conditioning import MOST_GLOBAL, NEIGHBOURS, Conditioning, Group, eras
 from .posterior_draws import some
 
 _PIECE = 2_000_000
@@ -28,6 +29,9 @@ _MATRICES = 50_000_000
 
 type Reducer = Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray]
 """(draws (draw, time, target, variable), rows, target indices) -> (k, time, target, variable)."""
+
+type Summariser = Callable[[Query, np.ndarray], np.ndarray]
+"""(some targets, their indices) -> (k, time, target, variable)."""
 
 
 def _pieces(items: np.ndarray, size: int) -> list[np.ndarray]:
@@ -112,8 +116,11 @@ class Predictor:
         network = self.problem.network
         return Query(targets, network.times[rows], network.steps[rows], self.seed, joint, rows)
 
-    def _jobs(self, targets: Targets, rows: np.ndarray) -> Iterator[tuple[np.ndarray, ...]]:
-        """Give sets of stations, with the indices of the targets and of the rows they serve."""
+    def _groups(self, conditioning: Conditioning, positions: np.ndarray) -> list[Group]:
+        return conditioning.groups(positions)
+
+    def _jobs(self, targets: Targets, rows: np.ndarray) -> Iterator[tuple[Group, np.ndarray]]:
+        """Give groups of stations and targets, with the indices of the rows that they serve."""
         warm_up, order = self.problem.margins.warm_up, np.argsort(rows, kind="stable")
         per_site = draw_count(self.draws) * len(self.problem.network.variables)
         for era, conditioning in self._eras:
@@ -123,16 +130,19 @@ class Predictor:
             # The rows of one block share the start of their history.
             blocks = rows[times] // warm_up if warm_up else 0 * times
             runs = np.split(times, np.flatnonzero(np.diff(blocks)) + 1)
-            for sites, own in conditioning.groups(targets.positions):
+            for group in self._groups(conditioning, targets.positions):
                 for run in runs:
-                    size = len(run) if warm_up else _PIECE // (per_site * len(sites))
-                    yield from ((sites, own, part) for part in _pieces(run, size))
+                    size = len(run) if warm_up else _PIECE // (per_site * len(group[0]))
+                    yield from ((group, part) for part in _pieces(run, size))
+
+    def _batches(self, columns: int) -> list[np.ndarray]:
+        return _pieces(np.arange(draw_count(self.draws)), _MATRICES // columns**2)
 
     def _sampler(self, rows: np.ndarray, sites: np.ndarray) -> tuple[Sampler, int]:
         """Prepare to draw each target from its own law, and say how many to draw at a time."""
         count, variables = draw_count(self.draws), len(self.problem.network.variables)
         columns = NEIGHBOURS if self._picks_neighbours else len(sites) * variables
-        batches = _pieces(np.arange(count), _MATRICES // columns**2)
+        batches = self._batches(columns)
 
         def prepared(key: int) -> Sampler:
             draws = some(self.draws, batches[key]) if len(batches) > 1 else self.draws
@@ -145,6 +155,18 @@ class Predictor:
             return in_batches, columns // variables
         return prepared(0), _PIECE // (count * max(len(rows), columns) * variables)
 
+    def _summariser(
+        self, sites: np.ndarray, rows: np.ndarray, reduce: Reducer
+    ) -> tuple[Summariser, int]:
+        """Prepare to summarise targets at some rows, and say how many to take at a time."""
+        sample, at_once = self._sampler(self._with_history(rows), sites)
+
+        def summarise(query: Query, index: np.ndarray) -> np.ndarray:
+            scores = sample(self.problem.network.points_of(query.targets))
+            return reduce(self._values(scores, self.draws, query, rows), rows, index)
+
+        return summarise, at_once
+
     def summaries(
         self,
         targets: Targets,
@@ -155,32 +177,35 @@ class Predictor:
         shown: bool = False,
     ) -> np.ndarray:
         """Reduce each target's own draws to `size` numbers: (size, time, target, variable)."""
-        result = np.empty((size, len(rows), len(targets), len(self.problem.network.variables)))
+        result = np.zeros((size, len(rows), len(targets), len(self.problem.network.variables)))
         if len(targets) == 0:
             return result
         jobs, threads = list(self._jobs(targets, rows)), threads or cores()
         inner = threads if len(jobs) < 2 * threads else 1
 
-        def run(job: tuple[np.ndarray, ...]) -> None:
-            sites, own, times = job
+        def run(job: tuple[Group, np.ndarray]) -> list[tuple]:
+            (sites, own, shares), times = job
             needed = self._with_history(rows[times])
-            sample, at_once = self._sampler(needed, sites)
+            summarise, at_once = self._summariser(sites, rows[times], reduce)
 
-            def piece(index: np.ndarray) -> None:
-                query = self._query(targets[index], needed, joint=False)
-                scores = sample(self.problem.network.points_of(query.targets))
-                values = self._values(scores, self.draws, query, rows[times])
-                result[:, times[:, None], index] = reduce(values, rows[times], index)
-                advance(len(times) * len(index))
+            def piece(part: np.ndarray) -> tuple | None:
+                index, share = own[part], np.ones(len(part)) if shares is None else shares[part]
+                found = summarise(self._query(targets[index], needed, joint=False), index)
+                advance(int(len(times) * share.sum()))
+                if shares is not None:  # Added up in the jobs' order, whatever the threads do.
+                    return np.s_[:, times[:, None], index], found * share[:, None]
+                result[:, times[:, None], index] = found
+                return None
 
-            list(in_threads(piece, _pieces(own, at_once), inner))
+            return [x for x in in_threads(piece, _pieces(np.arange(len(own)), at_once), inner) if x]
 
         with (
             one_blas_thread(),
             gathered_reports(),
             progress("Predicting", len(rows) * len(targets), shown) as advance,
         ):
-            list(in_threads(run, jobs, threads // inner))
+            for where, found in chain.from_iterable(in_threads(run, jobs, threads // inner)):
+                result[where] += found
         return result
 
     def _near(self, targets: Targets) -> np.ndarray:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ...stations.errors import gathered_reports
+from ...stations.errors import InputError, gathered_reports
 from ..assembly.new_records import replicated, simulated
 from ..assembly.problem import Problem
 from ..inputs.limits import check_count, check_draws, check_maps, generator
@@ -17,6 +17,7 @@ from .areal import Reduction, areal_draws, checked_periods, labelled_areas
 from .dask_maps import lazy_summaries
 from .maps import Summary
 from .posterior_draws import select_draws, some
+from .quick_maps import QuickMaps
 from .request import Request, chosen_rows, warn_if_unresolved
 
 _MOST_SIMULATED_DRAWS = 50
@@ -103,6 +104,7 @@ class Predictive:
         progressbar: bool = True,
         covariates: Mapping[str, Any] | None = None,
         crs: Any = None,
+        method: str = "quick",
     ) -> xr.Dataset:
         """Summarise each target's predictive law, at a cost linear in the targets.
 
@@ -116,6 +118,10 @@ class Predictive:
         chunks : "auto", int or dict, optional
             Give lazy Dask arrays, in chunks of this many targets (cells a side, on a grid), or
             of these sizes by dimension.
+        method : {"quick", "draws"}
+            "quick" lets every 25 similar draws share one correlation, and blends the groups of
+            stations in a large network. "draws" works out each draw by itself, as is always done
+            at the stations. It is up to twenty times slower, and serves as a check.
 
         Returns
         -------
@@ -133,11 +139,15 @@ class Predictive:
         """
         summary = Summary.of(quantiles, thresholds)
         check_count(draws, "draws", 2)
+        if method not in ("quick", "draws"):
+            raise InputError(f"method must be 'quick' or 'draws', got {method!r}")
         request = self._request(sites, times, draws, random_seed, covariates, crs)
         size = request.values_per_place(summary.size)
         check_maps(size, len(request.places), lazy=chunks is not None)
         warn_if_unresolved(self._problem, summary.quantiles, summary.thresholds, draws)
         layout, predictor, rows = request.placed(), request.predictor(idata)[0], request.rows
+        if method == "quick" and sites is not None:
+            predictor = QuickMaps.of(predictor)
         if chunks is None:
             stacked = layout.filled(
                 lambda x: predictor.summaries(x, rows, summary, summary.size, shown=progressbar)
