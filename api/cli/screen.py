@@ -49,7 +49,7 @@ def written(report: "pd.DataFrame", data: "xr.DataArray") -> "pd.DataFrame":
 
     def words(time: Any) -> str:
         text = label(time)
-        return f"{text} 00:00" if hourly and ":" not in text else text
+        return f"{text} 00:00:00" if hourly and ":" not in text else text
 
     return report.assign(
         **{end: [words(x) for x in report[end].values] for end in ("start", "end")}

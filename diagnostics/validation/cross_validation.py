@@ -47,7 +47,8 @@ class _Cases:
         return np.where(folds[..., None] == NEVER, np.nan, values)
 
     def counts(self) -> np.ndarray:
-        return np.add.reduceat(np.isfinite(self.held()).astype(int), self.starts)
+        starts = np.arange(len(self.rows)) if self.starts is None else self.starts
+        return np.add.reduceat(np.isfinite(self.held()).astype(int), starts)
 
     def observed(self) -> np.ndarray:
         if self.starts is None:

@@ -1,5 +1,6 @@
 """Which records a cross-validation holds out together, and which it adds up."""
 
+from collections.abc import Collection
 from numbers import Integral
 from typing import Any
 
@@ -26,6 +27,10 @@ def _blocks(positions: np.ndarray, count: int) -> list[np.ndarray]:
     return [half[part] for half, share in shares for part in _blocks(positions[half], share)]
 
 
+def _is_list(value: Any) -> bool:
+    return isinstance(value, Collection) and not isinstance(value, str) and len(value) > 0
+
+
 def _groups(network: Network, folds: Any, blocks: bool) -> list[np.ndarray]:
     positions, ids = network.stations.positions, network.sites.index
     if isinstance(folds, Integral) or (isinstance(folds, str) and folds == "loo"):
@@ -35,12 +40,7 @@ def _groups(network: Network, folds: Any, blocks: bool) -> list[np.ndarray]:
             return _blocks(positions, count)
         order = np.concatenate(districts(positions, 1))  # Neighbours fall into different folds.
         return [order[k::count] for k in range(count)]
-    if (
-        isinstance(folds, str)
-        or not np.iterable(folds)
-        or not len(folds)
-        or any(isinstance(fold, str) or not np.iterable(fold) or not len(fold) for fold in folds)
-    ):
+    if not _is_list(folds) or not all(map(_is_list, folds)):
         raise InputError(
             subject("folds")
             + f" must be a number, 'loo', or lists of site ids like [['a', 'b']]; got {folds!r}"

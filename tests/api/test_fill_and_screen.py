@@ -62,7 +62,7 @@ def test_a_report_goes_from_screen_to_fill(capsys):
     assert "blocked" in capsys.readouterr().out
     assert imread("evidence.png").std() > 0.05
     report = pd.read_csv("report.csv").head(1)
-    wanted = [["'=s3", "2020-01-05 00:00", "2020-01-06 00:00", "blocked"]]
+    wanted = [["'=s3", "2020-01-05 00:00:00", "2020-01-06 00:00:00", "blocked"]]
     assert report[["site", "start", "end", "reason"]].values.tolist() == wanted
     report.to_csv("edited.csv", sep=";", index=False, encoding="utf-8-sig")
     assert run(f"fill rain.csv {KNOWN} --mask edited.csv --draws 50 --out f.nc") == 0

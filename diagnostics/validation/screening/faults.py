@@ -55,8 +55,8 @@ def mistimed_throughout(search: Search) -> Iterator[Finding]:
     misfit = np.log1p(-np.square(alike))
     telling = (own.notna() & ~records.dry).sum().to_numpy()
     evidence = (misfit[0] - misfit.min(axis=0)) * telling / 4
-    for site in np.flatnonzero(evidence >= search.enough):
-        best, series = misfit[:, site].argmin(), own[site].to_numpy()
+    for site in np.flatnonzero(evidence >= search.enough).tolist():
+        best, series = int(misfit[:, site].argmin()), own[site].to_numpy()
         # A fault of part of the record is left to `mistimed`, which finds its ends.
         parts = np.array_split(np.flatnonzero(np.isfinite(series)), 3)
         if all(_belongs_elsewhere(series[x], *around[[0, best]][:, x, site]) for x in parts):

@@ -78,7 +78,8 @@ def never_wet(search: RainSearch) -> Iterator[Finding]:
     """Find gauges that have no rain at all, though too few records to show that they missed any."""
     chance = _short_of_rain(search)[1]
     for site in np.flatnonzero(~(search.records.values > 0).any(axis=0) & (chance < 1).any(axis=0)):
-        yield Finding(site, 0, len(chance) - 1, "never wet", -np.nansum(np.log(chance[:, site])))
+        evidence = -np.nansum(np.log(chance[:, site]))
+        yield Finding(int(site), 0, len(chance) - 1, "never wet", evidence)
 
 
 def rescaled(search: RainSearch) -> Iterator[Finding]:

@@ -112,7 +112,7 @@ def _findings(
         search = Search(records, np.isfinite(records.values), enough, lags)
         found = _claimed(search)
         records = replace(records, trusted=search.open, wary=False)
-    return found, search.records
+    return found, records
 
 
 def _row(finding: Finding, records: Comparison, axis: TimeAxis) -> tuple:
