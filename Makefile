@@ -3,7 +3,7 @@ BIN := .venv/bin
 PYTEST := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n 2 --dist loadgroup
 export PYTHON
 
-.PHONY: demo test test-all test-lowest lint bench studies case-studies site
+.PHONY: demo test test-all test-lowest lint bench studies skill case-studies site
 
 demo: .venv/with-core
 	$(BIN)/geocopula demo --out out
@@ -39,6 +39,11 @@ studies: .venv/with-core
 	$(BIN)/python benchmarks/extremes_coverage.py
 	$(BIN)/python benchmarks/factor.py
 	$(BIN)/python benchmarks/scale.py
+
+# These need real networks that are not distributed: make skill DATA=folder
+skill: .venv/with-core
+	$(BIN)/python benchmarks/network_skill.py $(DATA)
+	$(BIN)/python benchmarks/screening.py $(DATA)
 
 case-studies: .venv/with-notebooks
 	$(BIN)/python scripts/run_notebooks.py

@@ -1,11 +1,12 @@
 """Plant faults in real networks, and count those that `gc.screen` finds.
 
-    python benchmarks/screening.py FOLDER [--trials 10]
+    python benchmarks/screening.py FOLDER [--trials 10] [--real]
 
 FOLDER and the records are as for network_skill.py. A trial plants each fault once, at stations and
 times drawn at random. A fault is found if a finding at its station covers half of it or more, and
 named if that finding gives the right reason. The correlation is fitted to the first trial's faulty
 records. "Others flagged" is the share of all other records in any finding, real faults included.
+With --real, two whole networks are screened as they are, and checked against what else is known.
 """
 
 import argparse
@@ -103,6 +104,36 @@ def marks(data, report):
     return (gc.mask_suspect(data, report).isnull() & data.notnull()).values
 
 
+def estimated(data, margin):
+    best = gc.Model(data, gc.Gaussian(), margin).estimate().params
+    return gc.Gaussian(gc.PoweredExponential(**{k: float(x) for k, x in best.items()}))
+
+
+def screened(folder, fitted):
+    """Give a whole network's rain before and after masking, with a fit to some of its times."""
+    rain = gc.read_observations(folder / "precipitation.csv.gz", folder / "stations.csv")
+    margin = gc.margins.Rain(climate=False)
+    copula = estimated(rain.isel(time=fitted).dropna("site", how="all"), margin)
+    report = gc.screen(gc.Model(rain, copula, margin), None)
+    kept = gc.mask_suspect(rain, report)
+    print(f"\n{folder.name}: {1 - float(kept.count() / rain.count()):.1%} flagged")
+    print(report.groupby("reason")["records"].agg(findings="size", records="sum"))
+    return rain, kept
+
+
+def real_faults(folder):
+    australia, amsterdam = folder / "southeast_australia_daily", folder / "amsterdam_private_gauges"
+    kept = screened(australia, slice(365))[1]
+    known = pd.read_csv(australia / "suspect_values.csv")
+    found = sum(bool(kept.sel(site=x.site, time=x.time).isnull()) for x in known.itertuples())
+    print(f"found {found} of {len(known)} known gross errors")
+    radar = pd.read_csv(amsterdam / "radar.csv.gz", index_col=0, parse_dates=True)
+    for name, rain in zip(("before", "after"), screened(amsterdam, slice(2000, 3000)), strict=True):
+        table = rain.to_pandas()
+        error, poor = np.nanmean((table - radar) ** 2) ** 0.5, (table.corrwith(radar) < 0.5).sum()
+        print(f"{name}: {error:.2f} mm from radar, and {poor} gauges correlate with it under 0.5")
+
+
 def trials(data, faults, count):
     """Give, for each trial, whether each fault was found and named, and the share of others."""
     rng, copula = np.random.default_rng(0), None
@@ -110,8 +141,7 @@ def trials(data, faults, count):
     for _ in range(count):
         faulty, places = planted(data, faults, rng)
         if copula is None:
-            best = gc.Model(faulty, gc.Gaussian(), margin).estimate().params
-            copula = gc.Gaussian(gc.PoweredExponential(**{k: float(x) for k, x in best.items()}))
+            copula = estimated(faulty, margin)
         report = gc.screen(gc.Model(faulty, copula, margin), None)
         flagged, others, row = marks(faulty, report), faulty.notnull().values, {}
         for (name, (_, reason)), place in zip(faults.items(), places, strict=True):
@@ -127,8 +157,12 @@ def main():
     parser.add_argument("folder", type=Path)
     parser.add_argument("--networks", nargs="+", default=["daily precipitation", "tmin", "irish"])
     parser.add_argument("--trials", type=int, default=10)
+    parser.add_argument("--real", action="store_true", help="plant nothing")
     args = parser.parse_args()
     warnings.simplefilter("ignore", gc.GeocopulaWarning)  # The faults are meant to be there.
+    if args.real:
+        real_faults(args.folder)
+        return
     for job, faults in FAULTS.items():
         rows = {
             name: pd.DataFrame(trials(data, faults, args.trials)).mean()
