@@ -8,7 +8,7 @@ import numpy as np
 
 from ...fields.memory import Autoregression, Filter, Memory, MovingAverage
 from ...likelihoods.bivariate.base import CORRELATION, Domain
-from ...stations.errors import InputError
+from ...stations.errors import InputError, argument
 from ...stations.geometry import Points
 from ...stations.neighbours import Neighbourhood
 from ..margins import BySite
@@ -28,7 +28,10 @@ class Serial(Component):
         if not isinstance(self.beta, BySite):
             super().__post_init__()
         elif self.beta.arguments():
-            raise InputError("beta=BySite() takes no covariates and no seasonal cycle")
+            raise InputError(
+                argument("beta", text="beta=BySite()")
+                + " takes no covariates and no seasonal cycle"
+            )
 
     def resolved(self, variables: int) -> Self:
         by_site = isinstance(self.beta, BySite) or bool(length_of(self.beta))

@@ -8,7 +8,7 @@ import numpy as np
 from ...stations.areas import Areas
 from ...stations.covariates import Source, checked_covariates
 from ...stations.crs import checked_crs
-from ...stations.errors import InputError, listing, warn
+from ...stations.errors import InputError, argument, listing, warn
 from ...stations.timeline import TimeAxis, label
 from ...stations.times import kind_of
 from ..assembly.problem import Problem
@@ -126,7 +126,8 @@ class Request:
         if np.floor(last + 0.5) - np.ceil(first - 1e-9) + 1 < n:
             raise InputError(
                 f"the covariates, from {label(own[0])} to {label(own[-1])}, cover fewer than the "
-                f"n={n} times to be simulated"
+                + argument("n", n)
+                + " times to be simulated"
             )
         return _in_step(axis, own, n)
 
@@ -179,5 +180,7 @@ def warn_if_unresolved(
             warn(
                 f"ranks never predict beyond the largest record, {top:g}, so the chance of "
                 f"exceeding {thresholds.max():g} comes out as 0; use a margin with a tail, such as "
-                "Rain() or GEV()"
+                + argument("margin", "rain", text="Rain()")
+                + " or "
+                + argument("margin", "gev", text="GEV()")
             )
