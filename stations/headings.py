@@ -28,7 +28,8 @@ _STATION = _words(
     "stasjon stasjons stanice messstelle meetstation asema wmo"
 )
 _CODE = _words(
-    "id identifier code number no nr num nummer numero numer kennung codigo codice cod kod tunnus"
+    "id identifier code number no nr num nummer numero numer kennung codigo codice cod kod tunnus "
+    "abbr"
 )
 _NAME = _words("name nom nombre nome naam namn navn nazwa nazev")
 
@@ -76,7 +77,7 @@ DAY_OF_YEAR = _words("doy dayofyear yday julianday jday")
 ZONE = _words("timezone tz tzcd zeitzone")
 MINUTE = _words("minute minuto minuut")
 ELEVATION = _words(
-    "elevation elev altitude alt alti altitud altitudine quota hohe hoehe stationshoehe "
+    "elevation elev hght altitude alt alti altitud altitudine quota hohe hoehe stationshoehe "
     "stationshohe hoogte hojd hoyde wysokosc"
 )
 ELEMENT = _words("variable element parameter datatype")
@@ -108,11 +109,12 @@ _AXES = {
 }
 # These have other meanings too, so they count only in pairs and for want of better ones.
 _LAST_RESORT = {
-    **dict.fromkeys(("lange", "laenge", "lengte"), "lon"),
-    **dict.fromkeys(("breite", "breedte"), "lat"),
+    **dict.fromkeys(("lange", "laenge", "lengte", "oosterlengte", "hosszusag", "μηκοσ"), "lon"),
+    **dict.fromkeys(("breite", "breedte", "noorderbreedte", "szelesseg", "πλατοσ"), "lat"),
     **dict.fromkeys(("east", "este", "est", "ost"), "x"),
     **dict.fromkeys(("north", "norte", "nord"), "y"),
 }
+_CRS = re.compile(r"[a-z]{2}\d\d|utm|lambert|etrs|epsg|proj|[ck]oord", re.IGNORECASE)
 PAIRS = (("lon", "lat"), ("x", "y"))
 _UNACCENTED = str.maketrans({"ł": "l", "ø": "o", "æ": "ae"})
 
@@ -134,13 +136,21 @@ def axis_of(name: object) -> str | None:
     return next((axis for axis, form in _AXES.items() if re.fullmatch(form, plain)), None)
 
 
+def _axis_in_words(name: object) -> str | None:
+    """Find the axis among a heading's words, as in `gauge_lat` or `X_ETRS89`."""
+    words = [plain_name(word) for word in re.findall(r"[^\W_]+", str(name))]
+    found = {axis_of(word) or _LAST_RESORT.get(word) for word in words} - {None}
+    # Not x_wind, and in "Longitude East" the second word is no axis.
+    if found & {"lon", "lat"} or not (plain_name(name) in _LAST_RESORT or _CRS.search(str(name))):
+        found -= {"x", "y"}
+    return found.pop() if len(found) == 1 else None
+
+
 def axes_of_headings(names: Sequence[object]) -> list[str | None]:
     """Give the axis of each of a table's headings. One that is spelled `x` beats `x_utm`."""
     axes = [axis_of(name) for name in names]
     if not any({*pair} <= {*axes} for pair in PAIRS):
-        wider = [
-            axis or _LAST_RESORT.get(plain_name(x)) for x, axis in zip(names, axes, strict=True)
-        ]
+        wider = [axis or _axis_in_words(x) for x, axis in zip(names, axes, strict=True)]
         axes = wider if any({*pair} <= {*wider} for pair in PAIRS) else axes
     usual = _words("lon lng long lat x y longitude latitude easting northing")
     plainest = {axis for x, axis in zip(names, axes, strict=True) if plain_name(x) in usual}

@@ -1,5 +1,6 @@
 """What looks wrong in the places of a network."""
 
+import re
 from collections.abc import Iterator
 
 import numpy as np
@@ -12,7 +13,7 @@ from .neighbours import Neighbourhood
 
 def site_findings(sites: pd.DataFrame) -> list[str]:
     """Describe what looks wrong in a table of sites."""
-    checks = (_few_sites, _shared_places, _stray_sites, _mistaken_axes)
+    checks = (_few_sites, _shared_places, _stray_sites, _mistaken_axes, _split_degrees)
     return [message for check in checks for message in check(sites)]
 
 
@@ -66,6 +67,24 @@ def _stray_sites(sites: pd.DataFrame) -> Iterator[str]:
         yield (
             f"sites {listing(sites.index[stray])} lie far from all the others "
             f"({_place(sites, stray[0])}); {cause}"
+        )
+
+
+def _split_degrees(sites: pd.DataFrame) -> Iterator[str]:
+    """Find the minutes or the hemispheres of coordinates in columns of their own."""
+    if axis_names(sites)[0] != "lon" or (sites[["lon", "lat"]] < 0).any(axis=None):
+        return
+    held = {
+        str(name): set(column) for name, column in sites.select_dtypes(exclude="number").items()
+    }
+    sides = [[x for x, cells in held.items() if cells <= {*pair}] for pair in ("NS", "EW")]
+    parts = [x for each in sides for x in each if all(sides) and held[x] & {"S", "W"}]
+    if (sites[["lon", "lat"]] % 1 == 0).all(axis=None):
+        parts += [x for x in sites if re.fullmatch(r"(?i)(lat|lon)\w*[ _]?min\w*", str(x))]
+    if parts:
+        yield (
+            f"the columns {listing(parts)} look like parts of the coordinates, and were not used; "
+            "give lon and lat as signed decimal degrees"
         )
 
 

@@ -15,8 +15,11 @@ from .geometry import axis_names
 from .headings import CODES, axes_of_headings, axis_of, with_axes
 from .identity import has_row_numbers, id_columns
 
-_WEST_OR_SOUTH = re.compile(r"[(\[][^)\]]*(?<![a-z])(w|west|s|south)[)\]]", re.IGNORECASE)
-_OTHER_WAY = re.compile(r"(?<![a-z])(e|east|n|north)(?![a-z])", re.IGNORECASE)
+_NEGATIVE = {
+    "lon": re.compile(r"\b(w|west(liche)?|oeste|ouest|ovest)\b|longitud\w* ?\(°? ?o\)"),
+    "lat": re.compile(r"(?<!')(?<!m\W)\b(s|south|s[uü]d(liche)?|sur|sul)\b"),
+}
+_OTHER_WAY = re.compile(r"\b(e|east|n|north)\b")
 _LENGTH_UNIT = re.compile(r"(?<![a-z])(k?m|ft)\W*$", re.IGNORECASE)
 
 
@@ -26,10 +29,10 @@ def _refuse_mixed_units(headings: list[str]) -> None:
         raise InputError(f"the columns {listing(headings)} must have the same unit")
 
 
-def _east_and_north(column: pd.Series) -> pd.Series:
+def _east_and_north(column: pd.Series, axis: str) -> pd.Series:
     """Turn degrees under a heading such as `Longitude (W)` round, unless they have the sign."""
-    heading = str(column.name)
-    if not _WEST_OR_SOUTH.search(heading) or _OTHER_WAY.search(heading):
+    heading = str(column.name).lower().replace("_", " ")
+    if not _NEGATIVE[axis].search(heading) or _OTHER_WAY.search(heading):
         return column
     degrees = pd.to_numeric(column, errors="coerce")
     return -degrees if (degrees > 0).any() else column
@@ -103,7 +106,7 @@ def labelled_sites(sites: object, crs: object = None) -> pd.DataFrame:
     headed = dict(zip(columns, range(len(names)), strict=True))
     _refuse_mixed_units([names[headed[axis]] for axis in ("x", "y") if axis in headed])
     degrees = {
-        axis: _east_and_north(table.iloc[:, headed[axis]]).to_numpy()
+        axis: _east_and_north(table.iloc[:, headed[axis]], axis).to_numpy()
         for axis in ("lon", "lat")
         if axis in headed
     }
@@ -128,7 +131,10 @@ def joined_sites(tables: list[pd.DataFrame]) -> pd.DataFrame:
         return table
     by_site = table.groupby(level=0, sort=False)
     axes = [name for name in table.columns if axis_of(name)]
-    moved = (by_site[axes].nunique() > 1).any(axis=1)
+    places = table[axes].apply(pd.to_numeric, errors="coerce").groupby(level=0, sort=False)
+    # Files of different years round the same degrees differently.
+    slack = [1e-3 * (axis in DEGREES) for axis in axes]
+    moved = (places.max() - places.min() > slack).any(axis=1)
     if moved.any():
         raise InputError(f"sites {listing(moved.index[moved])} are given more than one place")
     return with_crs(by_site.first(), table.attrs["crs"])

@@ -10,7 +10,7 @@ import xarray as xr
 from . import headings
 from .calendars import label
 from .crs import DEGREES, PLANE, crs_coordinate, stated_crs
-from .errors import InputError, listing
+from .errors import InputError, listing, warn
 from .geometry import axis_names, site_table
 from .headings import axis_of, plain_name
 from .identity import has_row_numbers
@@ -159,13 +159,16 @@ def refuse_false_snapshot(data: xr.DataArray) -> None:
         return
     sites = site_table(data)
     axes = list(axis_names(sites))
-    if sites.duplicated(axes).mean() < 0.25:
-        return
-    for name in sites.columns.difference([*axes, data.name]):
-        apart = sites.duplicated([*axes, name]).sum() < sites.duplicated(axes).sum()
-        if apart and plain_name(name) not in headings.SITE and _is_time(sites, name):
-            raise InputError(
-                f"the places repeat and {name!r} looks like their times, so these records are no "
-                "snapshot. Pass one table with the columns of places, times and values, or drop "
+    repeats = sites.duplicated(axes).mean()
+    for name in sites.columns.difference([*axes, data.name]) if repeats else ():
+        apart = sites.duplicated([*axes, name]).mean() < repeats
+        other = plain_name(name) in (*headings.SITE, *headings.ELEVATION)
+        if apart and not other and _is_time(sites, name):
+            message = (
+                f"places repeat and {name!r} looks like their times, so this may be no snapshot. "
+                "Pass one table with the columns of places, times and values, or drop "
                 f"{name!r} if it is no time"
             )
+            if repeats >= 0.25:
+                raise InputError(message)
+            warn(message)

@@ -46,11 +46,17 @@ def has(table: Table, *names: str) -> bool:
     return set(names) <= {plain_name(name) for name in table.names}
 
 
+def from_dwd(table: Table) -> bool:
+    """Recognise the products of the German weather service."""
+    return any(has(table, "stationsid", time) for time in ("messdatum", "messdatumbeginn"))
+
+
 def covariate_codes(table: Table) -> tuple[str, ...]:
     """Give the codes for a missing height and the like."""
     from_noaa = has(table, "station", "date", "latitude", "elevation")
-    from_dwd = has(table, "stationsid", "messdatum")
-    return missing_codes(table) + ("-999.9",) * from_noaa + ("-999",) * (from_noaa or from_dwd)
+    return (
+        missing_codes(table) + ("-999.9",) * from_noaa + ("-999",) * (from_noaa or from_dwd(table))
+    )
 
 
 def convention(table: Table, column: int, name: str) -> Convention:
@@ -59,7 +65,7 @@ def convention(table: Table, column: int, name: str) -> Convention:
         soil_temperature = re.fullmatch(r"S[NX]\d\d", name)
         scale, units = (0.1, "degC") if soil_temperature else _GHCN_UNITS.get(name, (1.0, ""))
         return Convention(scale, units, missing=("-9999",))
-    if has(table, "stationsid", "messdatum"):
+    if from_dwd(table):
         return Convention(1.0, _DWD_UNITS.get(name.upper(), ""), missing=("-999",))
     if has(table, "frshtt") and name.upper() in _GSOD:
         units, code = _GSOD[name.upper()]

@@ -10,7 +10,7 @@ from .. import headings
 from ..codes import is_bad, is_sound
 from ..errors import listing, naming, warn
 from ..headings import plain_name
-from .agencies import has, period_columns
+from .agencies import from_dwd, has, period_columns
 from .table import Table
 
 # The headings that a service's files have, those of its flags, and the flags of bad records.
@@ -55,7 +55,7 @@ def flagged(table: Table, column: int, present: np.ndarray) -> np.ndarray:
         if (flags := pattern.format(plain_name(name))) in names and has(table, *signature)
     ]
     # The flags of DWD and the Bureau of Meteorology only say how far the checks have come.
-    if known or has(table, "stationsid", "messdatum") or period_columns(table):
+    if known or from_dwd(table) or period_columns(table):
         return np.any([np.zeros_like(present), *known], axis=0)
     own = {k: column for k, x in owners(table).items() if k != column and x in (None, column)}
     return flagged_sites(table, [column], own, present[:, None])[:, 0]

@@ -99,7 +99,8 @@ def _separator(lines: list[str]) -> str:
                     # Titles are full of spaces, so spaces win only where little else does.
                     scores[separator] += 0.02 if separator == " " else 1
     best = max(scores.values())
-    return next((each for each, score in scores.items() if score > best / 2), ",")
+    commonest = max(",;\t|", key="".join(sample[:1]).count)
+    return next((each for each, score in scores.items() if score > best / 2), commonest)
 
 
 def _cell(value: object) -> Cell:

@@ -126,11 +126,13 @@ def _header_row(rows: Rows, source: str) -> int:
     usual = np.median([len(cells) for cells in filled[len(filled) // 2 :]])
     wide = [k for k in range(first, end) if len(filled[k]) >= max(2, usual - 1)]
     wide = [k for k in wide if not _states_place(filled[k])] or wide
+    width = max(np.median(rows.widths[len(filled) // 2 :]), rows.widths[min(end, len(rows) - 1)])
     known = {k: sum(map(headings.is_known, filled[k])) for k in wide}
     if familiar := [k for k in wide if known[k]]:
         return max(
             familiar,
             key=lambda k: (
+                rows.widths[k] <= width + 2,  # Spaces cut prose into many cells.
                 len(set(filled[k])),
                 known[k],
                 -sum(map(is_datum, filled[k])),

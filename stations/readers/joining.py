@@ -12,7 +12,7 @@ from ..errors import InputError, listing, naming
 from ..geometry import axis_names
 from ..sites import joined_sites, labelled_sites
 from ..times import checked_times, kind_of
-from .records import Records
+from .frames import Records
 
 
 def joined_files(parts: Sequence[Records], paths: Sequence[Path]) -> Records:

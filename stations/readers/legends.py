@@ -26,7 +26,7 @@ _ABSENT = (
     r"|(?:valor|dato)s? (?:faltante|ausente)s?|dat[oi] mancant[ei]|ontbrekende waarden?)"
 )
 _DECLARED = re.compile(
-    rf"{_ABSENT}(?:[ _](?:data|values?|codes?|flag|indicator))*(?: is| are)?"
+    rf"{_ABSENT}(?:[ _](?:data|values?|codes?|flag|indicator))*(?: \([^)]*\))?(?: is| are)?"
     rf"(?: \w+ed (?:by|as|with)| set to)?\s*[=:]?[\s,;]*['\"]?{_CODE}(?![\d%]| ?%| \w)"
     rf"|(?<![\w.]){_CODE}['\"]? ?(?:=|:|means|indicates|denotes|for) ?['\"]?{_ABSENT}"
     r"|missing(?: value| code)+(?: is|\s*[=:])\s*(\d+(?:\.\d+)?)\b(?! \w)",

@@ -17,11 +17,11 @@ from ..headings import axis_of
 from ..observations import labelled
 from .files import check_size
 from .formats import parsed_as
+from .frames import Records
 from .legends import split_unit
 from .numbers import holds, scaled
 from .options import Options
 from .places import without_codes
-from .records import Records
 
 _ENGINES = {b"\x89HDF": "h5netcdf", b"CDF\x01": "scipy", b"CDF\x02": "scipy", b"CDF\x05": "netcdf4"}
 

@@ -17,9 +17,19 @@ from .table import Cell, Table, distinct
 _SEXAGESIMAL = re.compile(
     r"(?P<sign>[+-]?)(?P<degrees>\d{1,3}(?:[.,]\d+)?)"
     r"(?:[°º: ] ?(?P<minutes>[0-5]?\d(?:[.,]\d+)?)"
-    r"(?:['′’: ] ?(?P<seconds>[0-5]?\d(?:[.,]\d+)?))?)?[°º'′’\"″”]* ?(?P<side>[NSEW]?)"
+    r"(?:['′’: ] ?(?P<seconds>[0-5]?\d(?:[.,]\d+)?))?)? ?[°º'′’\"″”]* ?(?P<side>[NSEW]?)"
 )
 _RUN_TOGETHER = re.compile(r"^(\d{2,3})([0-5]\d)([0-5]\d)(?=[NSEW]$)")
+_SIDE_FIRST = re.compile(r"^([NSEW]) ?(\d.*)")
+_SIDE_WORDS = {
+    **dict.fromkeys(("north", "nord", "norte"), "N"),
+    **dict.fromkeys(("south", "sud", "süd", "sur", "sul"), "S"),
+    **dict.fromkeys(("east", "est", "este", "ost"), "E"),
+    **dict.fromkeys(("west", "ouest", "oeste", "ovest"), "W"),
+}
+SIDE = rf"(?:[NSEWO]|(?i:{'|'.join(_SIDE_WORDS)}))\b"
+"""A hemisphere. The letter O is matched but never read: it is east in some languages only."""
+_SPELLED_OUT = re.compile(rf" ?(?:deg(?:rees)?\b\.?|\b({'|'.join(_SIDE_WORDS)})\b)", re.IGNORECASE)
 _SIDES = {"lon": "EW", "lat": "NS"}
 
 
@@ -99,12 +109,17 @@ def degrees(cell: Cell, axis: str) -> Cell:
     if axis not in _SIDES or looks_like_number(cell):
         return cell
     sides = _SIDES[axis]
-    match = _SEXAGESIMAL.fullmatch(_RUN_TOGETHER.sub(r"\1:\2:\3", str(cell)))
+    text = _SIDE_FIRST.sub(r"\2\1", _SPELLED_OUT.sub(_initial, str(cell)))
+    match = _SEXAGESIMAL.fullmatch(_RUN_TOGETHER.sub(r"\1:\2:\3", text))
     if not match or match["side"] not in sides or (match["sign"] and match["side"]):
         return cell
     parts = (match[part] or "0" for part in ("degrees", "minutes", "seconds"))
     size = sum(float(part.replace(",", ".")) / 60**power for power, part in enumerate(parts))
     return -size if match["sign"] == "-" or match["side"] == sides[1] else size
+
+
+def _initial(word: re.Match) -> str:
+    return _SIDE_WORDS[word[1].lower()] if word[1] else "°"
 
 
 def _words(table: Table, column: int) -> list[str]:

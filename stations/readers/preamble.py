@@ -12,11 +12,13 @@ from ..errors import warn
 from ..headings import axis_of, plain_name
 from ..identity import loosely
 from .numbers import looks_like_number, number
-from .places import degrees
+from .places import SIDE, degrees
 from .table import Cell, Table
 
 _PAIR = re.compile(r"([^\W\d][^:=;,]*?)\s*[:=]\s*([^;]*?)\s*(?=;|,\s|$|\s[^\W\d][\w.]*\s*[:=])")
-_IN_PROSE = re.compile(r"\b(lat|lon|long|latitude|longitude)\.? +([+-]?\d+\.\d+)", re.IGNORECASE)
+_IN_PROSE = re.compile(
+    rf"\b((?i:lat|lon|long|latitude|longitude))\.? +([+-]?\d+\.\d+(?: ?°? ?{SIDE})?)(?![\d°'])"
+)
 _TRAILING_UNIT = re.compile(r"(?<=\d) ?(m|km|ft|deg(rees)?)\.?$")
 
 
@@ -31,7 +33,8 @@ class Station:
         """Choose the label that the table of sites uses, or else the file's own best one."""
         spelled = set(map(loosely, known))
         listed = [x for x in (stem, *self.labels) if loosely(x) in spelled]
-        return (*listed, *self.labels, stem)[0]
+        within = [x for x in re.split(r"[_ .-]", stem) if loosely(x) in spelled]
+        return (*listed, *self.labels, *(within if len(within) == 1 else ()), stem)[0]
 
     def sites(self, site: str) -> pd.DataFrame | None:
         """Give the table of this one site, if the file places it."""
@@ -41,7 +44,7 @@ class Station:
 def stated_station(table: Table, missing: Collection[str] = ()) -> Station:
     """Read lines such as `Latitude: 50.2`, or a row of headings over a row of values."""
     entries = [entry for k in range(len(table.above)) for entry in _entries(table, k)]
-    entries = [(key, value) for key, value in entries if value != ""]
+    entries = [(key, value) for key, value in entries if value != "" and not _is_place(key, value)]
     keys = [key for key, _ in entries]
     labels = [str(entries[k][1]) for k in headings.matching(keys, (*headings.STATION, "id"))]
     place: dict[str, object] = {}
@@ -60,9 +63,13 @@ def stated_station(table: Table, missing: Collection[str] = ()) -> Station:
     return Station(tuple(dict.fromkeys(labels)), place if placed else {})
 
 
+def _is_place(key: str, value: Cell) -> bool:
+    return plain_name(key) == "location" and bool(re.search(r"\d", str(value)))
+
+
 def _entries(table: Table, k: int) -> list[tuple[str, Cell]]:
     cells = [cell.lstrip("#% ") if isinstance(cell, str) else cell for cell in table.above[k]]
-    filled = [cell for cell in cells if cell != ""]
+    filled = _rejoined([cell for cell in cells if cell != ""], table.separator)
     if _heads_a_row(table, k):
         return list(zip(map(str, cells), _last_row(table, k), strict=False))
     # A comma that separates the cells also cuts a line of prose.
@@ -75,6 +82,20 @@ def _entries(table: Table, k: int) -> list[tuple[str, Cell]]:
         if table.separator == " "
         else [*adjacent, *_PAIR.findall(line), *_IN_PROSE.findall(line)]
     )
+
+
+def _rejoined(cells: list[Cell], separator: str) -> list[Cell]:
+    """Give back to a number the decimals or the hemisphere that the separator has cut off."""
+    joined = cells[:1]
+    for cell in cells[1:]:
+        last = str(joined[-1])
+        if separator == "," and re.search(r"[:=] ?[+-]?\d+$", last) and str(cell)[:1].isdigit():
+            joined[-1] = f"{last}.{cell}"
+        elif re.search(r"[\d°'\"]$", last) and re.fullmatch(SIDE, str(cell)):
+            joined[-1] = f"{last} {cell}"
+        else:
+            joined.append(cell)
+    return joined
 
 
 def _heads_a_row(table: Table, k: int) -> bool:

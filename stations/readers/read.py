@@ -14,19 +14,21 @@ import xarray as xr
 from ..checks import site_code_findings
 from ..covariates import with_covariates
 from ..crs import agreed, stated_crs
-from ..errors import InputError, argument, listing, naming, warn
-from ..identity import indexed_like, known_ids, matched_ids
+from ..errors import InputError, argument, listing, warn
+from ..identity import known_ids
 from ..observations import observations
 from ..sites import checked_sites, labelled_sites, renamed_axes
 from .agencies import covariate_codes
 from .files import content
 from .formats import read_table
+from .frames import Records, refuse_repeats
 from .joining import joined_files, named_by_place, with_sites_of
 from .netcdf import is_netcdf, loaded, netcdf_records
 from .numbers import decimal_mark
 from .options import Options, as_texts, named_axes
+from .pairing import paired
 from .places import numeric_columns, row_ids, site_rows, without_codes
-from .records import Records, refuse_repeats, table_records
+from .records import table_records
 from .roles import find_site_roles
 
 type File = str | os.PathLike[str]
@@ -162,7 +164,7 @@ def read_observations(
         else _joined(path, options, known)
     )
     with _naming(path):
-        values, stations = _paired(records, stations, options)
+        values, stations = paired(records, stations, options)
     with _naming(sites if isinstance(sites, str | os.PathLike) else path):
         used = [site for frame in values.values() for site in frame.columns]
         stations = checked_sites(
@@ -316,55 +318,3 @@ def _by_variable(paths: Mapping[str, Files], options: Options, known: pd.Index) 
     placed = named_by_place(list(parts.values()))
     values = {name: next(iter(x.values.values())) for name, x in zip(parts, placed, strict=True)}
     return with_sites_of(values, placed)
-
-
-def _refuse_unknown_ignores(
-    records: Records, stations: pd.DataFrame | None, options: Options
-) -> None:
-    """A misspelt name would leave a bad gauge in without a word."""
-    ids = {site for frame in records.values.values() for site in frame.columns}
-    ids.update([] if stations is None else known_ids(stations))
-    columns = {name.casefold() for name in records.headings}
-    if odd := [n for n in options.ignore if n not in ids and n.casefold() not in columns]:
-        raise InputError(
-            listing(odd) + naming(", given to {ignore}, is neither a column nor a site")
-        )
-
-
-def _paired(
-    records: Records, stations: pd.DataFrame | None, options: Options
-) -> tuple[dict[str, pd.DataFrame], pd.DataFrame]:
-    """Give the records and the table of sites, with the same ids for the same sites."""
-    _refuse_unknown_ignores(records, stations, options)
-    values = {
-        name: frame.drop(columns=list(options.ignore), errors="ignore")
-        for name, frame in records.values.items()
-    }
-    ids = pd.Index([site for frame in values.values() for site in frame.columns]).unique()
-    if ids.empty:
-        raise InputError(argument("ignore", list(options.ignore)) + " leaves no site")
-    if stations is None:
-        if records.sites is None:
-            raise InputError(
-                f"found no coordinates for sites {listing(ids)}; "
-                + naming(
-                    "give a table of their ids with 'lon' and 'lat', or 'x' and 'y', as {sites}"
-                )
-            )
-        return values, records.sites
-    stations = labelled_sites(indexed_like(stations, ids))
-    spelling = dict(zip(ids, matched_ids(ids, stations.index), strict=True))
-    absent = [site for site, matched in spelling.items() if matched not in stations.index]
-    if absent:
-        raise InputError(
-            f"{listing(absent)} have values but are not in the table of sites, whose ids are "
-            f"{listing(stations.index)}; "
-            + naming(
-                "add them, or leave them out with {ignore}. If they are not sites, name the "
-                "file's columns with {site}, {time} and {value}"
-            )
-        )
-    unused = stations.index.difference([*spelling.values(), *options.ignore], sort=False)
-    if len(unused):
-        warn(f"sites {listing(unused)} are in the table of sites but not among the records")
-    return {name: frame.rename(columns=spelling) for name, frame in values.items()}, stations

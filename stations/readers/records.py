@@ -1,8 +1,7 @@
 """A table's records by time and site, whichever way the table is laid out."""
 
 import re
-from collections.abc import Callable, Collection
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -10,40 +9,25 @@ import pandas as pd
 from .. import headings
 from ..calendars import label
 from ..errors import listing, naming, warn
-from ..headings import axis_of, plain_name
+from ..headings import plain_name
 from ..times import written_years
 from . import agencies, flags, legends
 from .dates import looks_like_date, read_times
-from .numbers import decimal_mark, holds_numbers, is_blank, read_numbers, scaled
+from .frames import FLAGGED, Records, frame_of, refuse_repeats, without
+from .numbers import decimal_mark, holds_numbers, read_numbers, scaled
 from .options import Options
-from .places import row_ids, site_rows, without_codes
+from .places import row_ids, site_rows
 from .preamble import Station, stated_station
 from .roles import Roles, find_roles
-from .table import Cell, Table
+from .table import Table
 from .timing import row_times
-
-_FLAGGED = naming("flagged; {keep_flagged} keeps them", keep_flagged=True)
-_WIDE_ADVICE = naming("; remove one, or name the columns of sites and times with {site} and {time}")
-
-
-@dataclass(frozen=True)
-class Records:
-    """What one file holds: a table (time, site) for each variable, and perhaps the sites.
-
-    Sites are `unnamed` where the file gives only their places.
-    """
-
-    values: dict[str, pd.DataFrame]
-    sites: pd.DataFrame | None
-    named_by_file: bool = False
-    headings: tuple[str, ...] = ()
-    unnamed: bool = False
+from .wide import heads_places, wide_records
 
 
 def table_records(table: Table, stem: str, options: Options, known: pd.Index) -> Records:
     """Read a table. `stem` names what it leaves unnamed, and `known` are the sites on record."""
     roles = find_roles(table, options, set(known))
-    if roles.site == 0 and not roles.time and _heads_places(table.cells[0, 0]):
+    if roles.site == 0 and not roles.time and heads_places(table.cells[0, 0]):
         # "Station" heads the row of ids here, and rows of coordinates follow it.
         roles = replace(roles, time=[0], site=None)
     by_rows = roles.site is not None or bool(roles.axes)
@@ -63,16 +47,12 @@ def table_records(table: Table, stem: str, options: Options, known: pd.Index) ->
         roles = replace(roles, time=[0], others=[k for k in roles.others if k])
     of_sites = {site.casefold() for site in known} & {name.casefold() for name in table.names}
     of_one = (station.place or lone in known) and not of_sites
-    if by_rows or options.value or (of_one and not _heads_places(table.cells[0, roles.time[0]])):
+    if by_rows or options.value or (of_one and not heads_places(table.cells[0, roles.time[0]])):
         records = _long(table, roles, lone, options, known)
         if records.sites is None and not by_rows:
             return replace(records, sites=station.sites(lone), unnamed=not station.labels)
         return replace(records, unnamed=roles.site is None and not station.labels)
-    return _wide(table, roles, stem, options, known)
-
-
-def _heads_places(cell: Cell) -> bool:
-    return axis_of(cell) is not None or plain_name(cell) in headings.ELEVATION
+    return wide_records(table, roles, stem, options, known)
 
 
 def _is_time_heading(name: str) -> bool:
@@ -83,115 +63,6 @@ def _is_time_heading(name: str) -> bool:
         re.fullmatch(r"\d{4}[-/]\d\d?[*a-z]?", name)
         or (years is not None and 1600 <= years[0] < 2200)
     )
-
-
-def _frame(
-    values: np.ndarray, times: np.ndarray, ids: Collection[str], **attrs: str
-) -> pd.DataFrame:
-    frame = pd.DataFrame(values, index=times, columns=pd.Index(ids, dtype=str))
-    frame.attrs.update({key: text for key, text in attrs.items() if text})
-    return frame
-
-
-def _without(
-    table: Table, values: np.ndarray, marks: np.ndarray, reason: str, describe: Callable[..., str]
-) -> np.ndarray:
-    if len(lost := np.argwhere(marks & ~np.isnan(values))):
-        warn(f"{table.source}: left out {len(lost)} records, first {describe(*lost[0])}: " + reason)
-    return np.where(marks, np.nan, values)
-
-
-def refuse_repeats(
-    table: Table, keys: pd.Index, describe: Callable[[int], str], advice: str = ""
-) -> None:
-    if keys.has_duplicates:
-        row = int(np.argmax(keys.duplicated()))
-        first = np.argmax(keys.isin([keys[row]]))
-        raise table.error(f"{describe(row)} is also on line {table.lines[first]}" + advice, row)
-
-
-def _wide(table: Table, roles: Roles, stem: str, options: Options, known: pd.Index) -> Records:
-    """A row per time and a column per site, perhaps under rows of coordinates."""
-    owned = {k: x for k, x in flags.owners(table).items() if x and table.names[k] not in known}
-    columns = _site_columns(table, [k for k in roles.others if k not in owned], known)
-    ids, heading_unit = _without_common_unit([table.names[k] for k in columns], known)
-    if (repeated := pd.Index(ids).duplicated()).any():
-        raise table.error(f"more than one column is named {listing(np.array(ids)[repeated])}")
-    decimal = decimal_mark(table, columns, options.decimal)
-    sites, table = _leading_places(table, roles.time[0], columns, ids, decimal)
-    missing = options.missing + legends.missing_codes(table)
-    sites = None if sites is None else without_codes(sites, missing)
-    table, times, said = row_times(table, roles, options)
-    refuse_repeats(
-        table, pd.Index(times), lambda row: f"the time {label(times[row])}", _WIDE_ADVICE
-    )
-
-    def cell(row: int, column: int) -> str:
-        return f"site {table.names[column]!r} at time {label(times[row])}"
-
-    values = read_numbers(table, columns, decimal, cell, missing, options.trace)
-    units = {table.units[k] for k in columns} if any(table.units) else {heading_unit}
-    if len(units - {""}) > 1:
-        raise table.error(f"the sites have different units, {listing(sorted(units - {''}))}")
-    scale, unit = legends.split_unit(max(units))
-    if options.scale is None and scale is None:
-        legends.warn_of_stated_tenths(table, stem, unit)
-    if owned and not options.keep_flagged:
-        marks = flags.flagged_sites(table, columns, owned, ~np.isnan(values))
-        values = _without(table, values, marks, _FLAGGED, lambda row, k: cell(row, columns[k]))
-    unit = unit if options.scale in (None, scale) else ""
-    frame = _frame(scaled(values, options.scale or scale or 1.0), times, ids, units=unit, **said)
-    return Records({stem: frame}, sites, named_by_file=True)
-
-
-def _leading_places(
-    table: Table, label_column: int, columns: list[int], ids: list[str], decimal: str
-) -> tuple[pd.DataFrame | None, Table]:
-    """Split off the rows of coordinates that may stand above the records."""
-    labels = [str(cell) for cell in table.cells[:8, label_column]]
-    count = next((row for row, text in enumerate(labels) if not _heads_places(text)), 0)
-    if not count:
-        return None, table
-    places = read_numbers(
-        table.rows(slice(count)),
-        columns,
-        decimal,
-        lambda row, k: f"{labels[row]} of site {table.names[k]!r}",
-        remedy="correct it",
-    )
-    names = [text if axis_of(text) else plain_name(text) for text in labels[:count]]
-    # The heading of the times may have a row of its own.
-    first = count + (headings.is_known(labels[count]) and len(labels) > count + 1)
-    return pd.DataFrame(places.T, ids, names), table.rows(slice(first, None))
-
-
-def _without_common_unit(names: list[str], known: pd.Index) -> tuple[list[str], str]:
-    """Split headings such as `Uccle (mm)` into the ids on record and the unit."""
-    units = set(map(headings.unit_in, names))
-    bare = [name.rpartition(headings.unit_in(name) or name)[0][:-1].strip() for name in names]
-    return (bare, units.pop()) if len(units) == 1 and set(bare) <= set(known) else (names, "")
-
-
-def _site_columns(table: Table, columns: list[int], known: pd.Index) -> list[int]:
-    """Leave out columns of remarks: those with no number, under a heading that is no known site."""
-    folded = {site.casefold() for site in known}
-    remarks = [
-        k
-        for k in columns
-        if table.names[k].casefold() not in folded
-        and not holds_numbers(table, k)
-        and not all(map(is_blank, table.cells[:, k]))
-    ]
-    if remarks:
-        warn(f"{table.source}: left out the text in {listing(table.names[k] for k in remarks)}")
-    # A table that pandas or R wrote may begin with its row numbers.
-    kept = [k for k in columns if k not in remarks and table.names[k]]
-    if not kept:
-        raise table.error(
-            f"the columns {listing(table.names)} hold no site's numbers, "
-            + naming("outside any in {ignore}")
-        )
-    return kept
 
 
 def _times_across(
@@ -216,7 +87,7 @@ def _times_across(
     )
     if options.scale is None:
         legends.warn_of_stated_tenths(table, stem)
-    frame = _frame(scaled(values.T, options.scale or 1.0), times, ids)
+    frame = frame_of(scaled(values.T, options.scale or 1.0), times, ids)
     sites = _own_sites(table, roles, ids, others, decimal, options, known)
     return Records({stem: frame}, sites, named_by_file=True)
 
@@ -329,12 +200,12 @@ def _pivoted(
         agencies.warn_of_tenths(table, name, own.units, values)
     if not options.keep_flagged:
         marks = flags.flagged(table, column, ~np.isnan(values))
-        values = _without(table, values, marks, _FLAGGED, describe)
+        values = without(table, values, marks, FLAGGED, describe)
     marks = agencies.accumulated(table, ids, times)
-    values = _without(table, values, marks, "part of a total over several days", describe)
+    values = without(table, values, marks, "part of a total over several days", describe)
     grid = np.full((len(all_times), len(all_ids)), np.nan)
     grid[rows, sites] = scaled(values, options.scale or own.scale or 1.0)
-    return _frame(
+    return frame_of(
         grid, all_times, all_ids, units=own.units if options.scale in (None, own.scale) else ""
     )
 

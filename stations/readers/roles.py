@@ -12,7 +12,7 @@ from ..calendars import ZONES
 from ..errors import listing, naming
 from ..headings import plain_name
 from ..times import compact_dates, look_like_times
-from .dates import has_short_year, looks_like_date
+from .dates import MONTH_NUMBERS, has_short_year, looks_like_date
 from .numbers import looks_like_number
 from .options import Options
 from .table import Table, distinct
@@ -58,17 +58,30 @@ def find_roles(table: Table, options: Options, site_ids: Collection[str] = ()) -
         sites.append(0)
     free = [k for k, name in enumerate(names) if name and k not in {*sites, *axes.values()}]
     numbering = []
-    if axes and not options.site and _repeats(places := _keys(table, axes.values())):
+    if axes and not options.site:
+        places = _keys(table, axes.values())
         time = time or _hidden_time(table, free, places)
         # Ids that never repeat, though the places do from time to time, number the rows.
-        numbering = [k for k in sites if time and len(set(table.cells[:, k])) == len(places)]
+        counted = [k for k in sites if len(set(table.cells[:, k])) == len(places)]
+        numbering = counted if time and _repeats(places) else []
+    sites = _naming_sites(table, [*sites, *free], site_ids) + sites
     sites = [k for k in sites if k not in numbering]
     site = table.column(options.site, "site") if options.site else next(iter(sites), None)
-    if not time and site is not None and _repeats(ids := _keys(table, [site])):
-        time = _hidden_time(table, [k for k in free if k != site], ids)
+    if not time and site is not None:
+        time = _hidden_time(table, [k for k in free if k != site], _keys(table, [site]))
     taken = {*time, *interval, site, *axes.values(), *ignored, *numbering}
     others = [k for k in range(len(names)) if k not in taken]
     return Roles(time, site, axes, others, interval[1] if interval else None)
+
+
+def _naming_sites(table: Table, columns: list[int], site_ids: Collection[str]) -> list[int]:
+    """Find the first column that starts with a known site, be its heading what it may."""
+    for k in columns:
+        cell = table.cells[0, k]
+        headed = plain_name(table.names[k]) in headings.SITE
+        if cell in site_ids and (headed or not looks_like_number(cell)):
+            return [k]
+    return []
 
 
 def _keys(table: Table, columns: Iterable[int]) -> np.ndarray:
@@ -86,24 +99,28 @@ def _repeats(keys: np.ndarray) -> bool:
 
 def _hidden_time(table: Table, columns: list[int], sites: np.ndarray) -> list[int]:
     """Find the column, under an unfamiliar heading, that tells a site's rows apart."""
-    certain, possible = [], []
-    for column in columns:
-        cells, codes = distinct(table.texts(column))
-        if look_like_times(cells):
-            certain.append(column)
-        elif len(set(zip(sites, codes, strict=True))) > 0.9 * len(sites) and (
-            (_repeats(codes) or sites.max() == 0) and all(re.search(r"\d", x) for x in cells)
-        ):
-            possible.append(column)
-    certain = [
-        k for k in certain if _keys(table, [k]).max() > 0 and not _is_of_site(table, k, sites)
-    ]
-    if len(certain) != 1 and (found := certain or possible):
+    if not _repeats(sites):
+        return []
+    heights = headings.matching(table.names, headings.ELEVATION)
+    columns = [k for k in columns if k not in heights and not _is_of_site(table, k, sites)]
+    certain = [k for k in columns if look_like_times(table.texts(k))]
+    found = certain or [k for k in columns if _may_be_times(table, k, sites)]
+    if found and len(certain) != 1:
         raise table.error(
             f"the sites repeat, so {listing(table.names[k] for k in found)} may hold times; "
             + naming("name their column with {time}, or for one snapshot drop it with {ignore}")
         )
     return certain
+
+
+def _may_be_times(table: Table, column: int, sites: np.ndarray) -> bool:
+    """Say whether a column tells each site's rows apart by labels that the sites share."""
+    cells, codes = distinct(table.texts(column))
+    if len(set(zip(sites, codes, strict=True))) <= 0.9 * len(sites):
+        return False
+    since_1970 = all(re.fullmatch(r"1\d{9}(\d{3})?", x) for x in cells)
+    labels = all(re.search(r"\d", x) or plain_name(x) in MONTH_NUMBERS for x in cells)
+    return since_1970 or (labels and (_repeats(codes) or sites.max() == 0))
 
 
 def _is_of_site(table: Table, column: int, sites: np.ndarray) -> bool:
@@ -131,6 +148,9 @@ def find_site_roles(table: Table, options: Options) -> Roles:
             + naming("Name others with {lon} and {lat}, or {x} and {y}")
         )
     sites = headings.matching(names, headings.SITE)
+    codes = headings.matching(names, headings.CODES)
+    # Two stations may share a name.
+    sites.sort(key=lambda k: k not in codes and len(set(table.cells[:, k])) < len(table.cells))
     if 0 not in {*axes.values(), *ignored} and _holds_labels(table, 0):
         sites.append(0)
     site = table.column(options.site, "site") if options.site else next(iter(sites), None)
@@ -169,9 +189,9 @@ def _time_columns(table: Table, names: list[str]) -> list[int]:
             headings.MINUTE,
         )
     )
-    if years and days and not months:
+    if years and not months:
         # Alone, "mm" is more likely to be rain.
-        months = headings.matching(names, ["mm"])
+        months = [k for k in headings.matching(names, ["mm"]) if days or _holds_months(table, k)]
     dated = [k for k, name in enumerate(names) if name and _starts_with_date(table, k)]
     dates += [k for k in headings.matching(names, headings.OTHER_DATE) if k in dated]
     # An id or a coordinate of eight digits can look like a date.
@@ -190,11 +210,15 @@ def _time_columns(table: Table, names: list[str]) -> list[int]:
     short = [k for k, name in enumerate(names) if name and has_short_year(table.cells[0, k])]
     short = [k for k in short if k not in headings.matching(names, headings.SITE)]
     first = (preferred or dates or days or months or short)[:1]
-    clocks = [k for k in clocks if k not in first and k not in dated]
+    clocks = [k for k in clocks if k not in first + dated and table.cells[0, k] != "--:--"]
     if first and clocks and not any(":" in text for text in pd.unique(table.texts(first[0]))):
         first += clocks[:1] + minutes[:1]
     zones = [k for k in headings.matching(names, headings.ZONE) if table.cells[0, k] in ZONES]
     return first + zones[:1] if first else first
+
+
+def _holds_months(table: Table, column: int) -> bool:
+    return {cell.lstrip("0") for cell in table.texts(column)} == {str(k) for k in range(1, 13)}
 
 
 def _starts_with_date(table: Table, column: int) -> bool:

@@ -176,3 +176,9 @@ def test_sites_that_never_share_a_time(rain, sites):
     apart = rain.copy()
     apart.iloc[::2, :2] = apart.iloc[1::2, 2:] = np.nan
     assert_only(found(apart, sites), "'S0', 'S1' is never recorded at the same time")
+
+
+def test_parts_of_coordinates_in_columns_of_their_own(rain, sites):
+    assert_only(found(rain, sites.assign(ns="N", ew="W")), "'ew' look like parts of the coord")
+    assert found(rain, sites.assign(irrigated="S")) == []
+    assert "'lat_min' look like parts" in str(found(rain, sites.round().assign(lat_min=30)))

@@ -124,7 +124,9 @@ def test_repeated_places_under_an_unknown_heading_of_times(write, times, numbere
     assert read_observations(write(repeated("zzz", times, numbered))).shape == (2, 3)
 
 
-@pytest.mark.parametrize("times", [(45000, 45001), (1, 2), (1990.04, 1990.12), ("W01", "W02")])
+@pytest.mark.parametrize(
+    "times", [(45000, 45001), (1, 2), (1990.04, 1990.12), ("W01", "W02"), ("Jan", "Feb")]
+)
 def test_repeated_places_with_what_may_be_times_are_no_snapshot(write, times):
     path = write(repeated("zzz", times))
     with pytest.raises(InputError, match="'zzz' may hold times") as refusal:
@@ -147,6 +149,11 @@ def test_repeated_places_with_what_may_be_times_are_no_snapshot(write, times):
         "Kod stacji;Długość geograficzna;Szerokość geograficzna",
         "Nummer Station;Rechtswert;Hochwert",
         "ID;X_UTM;Y_UTM",
+        "gauge_id;gauge_lon;gauge_lat",
+        "station_abbr;X_ETRS89;Y_ETRS89",
+        "id;Östliche Länge;Nördliche Breite",
+        "id;Hosszúság;Szélesség",
+        "id;station's longitude;station's latitude",
         "estación;Este;Norte",
     ],
 )
@@ -198,6 +205,11 @@ TABLE = "date,rain\n2024-01-13,1.5\n2024-01-14,0\n"
         "# station id: A1\n# latitude = 50°15'N\n# longitude = 4.5 W\n" + TABLE,
         "Station: A1, Lat: 50.25, Lon: -4.5, Elevation: 43 m\n" + TABLE,
         "Station: A1\nLocation 5E 7N, Lat 50.25 Lon -4.50\n" + TABLE.replace(",", " "),
+        "Station,A1\nLatitude,50.25,N\nLongitude,4.5,W\n" + TABLE,
+        "Station: A1\nLatitude: 50,25\nLongitude: -4,5\n" + TABLE,
+        "Station: A1\nLatitude: N 50.25\nLongitude: 4.5 degrees West\n" + TABLE,
+        "Station: A1\nLat 50.25 N Lon 4.5 W\n" + TABLE,
+        "Estación: A1\nLatitud (N): 50.25\nLongitud (O): 4.5\n" + TABLE,
         "site_id,latitude,longitude,elevation\nA1,50.25,-4.5,43\n\n" + TABLE,
     ],
 )
@@ -224,8 +236,32 @@ def test_files_without_ids_are_joined_by_place(write):
     assert_array_equal(data, [[4, 5, NAN], [NAN, 5, 6]])
 
 
-def test_a_file_named_for_a_site_of_the_table(write):
-    assert read_observations(write(TABLE, "A.csv"), A).values.tolist() == [[1.5], [0]]
+@pytest.mark.parametrize("name", ["A.csv", "daily_A_2024.csv"])
+def test_a_file_named_for_a_site_of_the_table(write, name):
+    assert read_observations(write(TABLE, name), A).values.tolist() == [[1.5], [0]]
+
+
+def test_the_column_that_holds_the_known_sites_gives_the_ids(read_ab):
+    rows = "1,A,2024-01-01,1\n2,A,2024-01-02,2\n3,B,2024-01-01,3\n"
+    for head in ("id,name,date,rain\n", "k,who,date,rain\n"):
+        assert_array_equal(read_ab(head + rows, value="rain"), [[1, 3], [2, NAN]])
+
+
+def test_a_few_repeated_places_with_dates_get_a_warning(write):
+    rows = "".join(f"{max(k, 1)},50,2023010{k + 1},1\n" for k in range(6))
+    with pytest.warns(GeocopulaWarning, match="'zzz' looks like their times"):
+        assert read_observations(write("lon,lat,zzz,rain\n" + rows), value="rain").shape == (1, 6)
+
+
+def test_prose_above_columns_that_spaces_separate(write):
+    head = "Oxford\nLocation: 450900E 207200N, Lat 51.761 Lon -1.262, 63 metres amsl\n"
+    head += "Missing data (more than 2 days missing in month) is marked by  ---.\n"
+    rows = "".join(
+        f"  1853 {month:2} 8.4 {'---' if month == 2 else month}\n" for month in range(1, 13)
+    )
+    data = read_observations(write(head + "  yyyy mm tmax rain\n" + rows), value="rain")
+    assert_array_equal(data[:3, 0], [1, NAN, 3])
+    assert (labels(data)[2], data["lon"].item()) == ("1853-03-01", -1.262)
 
 
 @pytest.mark.parametrize("heading", ["station_id", "ID", "Stations_id", "NUM_POSTE", "code"])
