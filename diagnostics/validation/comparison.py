@@ -9,9 +9,11 @@ import pandas as pd
 import xarray as xr
 
 from ...models.assembly.problem import Problem
+from ...models.inference.maximum_likelihood import estimate
 from ...models.model import Model, posterior_of
 from ...models.prediction.posterior_draws import select_draws
-from ...stations.errors import InputError, argument
+from ...models.work import one_blas_thread
+from ...stations.errors import InputError, argument, warn
 from .cross_validation import cross_validate
 from .scores import score_summary
 
@@ -84,7 +86,13 @@ def _ranked(table: pd.DataFrame, score: str) -> pd.DataFrame:
 
 
 def _by_clic(fits: Fits) -> pd.DataFrame:
-    found = {name: model.estimate() for name, (model, _) in fits.items()}
+    with one_blas_thread():
+        found = {name: estimate(posterior_of(model).loglik) for name, (model, _) in fits.items()}
+    for name in (name for name, x in found.items() if x.doubts):
+        warn(
+            f"the CLIC of {name!r} is unreliable, because {'; '.join(found[name].doubts)}. "
+            "Fix such parameters, or use " + argument("method", "cv")
+        )
     rows = {name: (x.clic, x.loglik, x.clic / 2 + x.loglik) for name, x in found.items()}
     return _ranked(
         pd.DataFrame.from_dict(rows, "index", columns=["clic", "loglik", "penalty"]), "clic"
