@@ -85,7 +85,9 @@ class History:
         scatter = self._products(state[:, sites])
         rough = _rough_model(scatter / self.count, self._positions[sites])[None]
         strength = np.array([max(len(sites), _LEAST_STRENGTH)])
-        matrix = learned_matrix(rough, scatter, self.order, strength, _LAG_STRENGTH * strength)
+        noise = 1 / np.diag(np.linalg.inv(rough[0]))
+        ridge = _LAG_STRENGTH * strength * noise.mean()
+        matrix = learned_matrix(rough, scatter, self.order, strength, ridge)
         values = np.hstack([self._scores[:, own], state[:, halo]])
         censored = np.hstack([self._censored[:, own], np.zeros((len(state), len(halo)), bool)])
         drawn = Dynamics(matrix, self.order).complete(
@@ -111,7 +113,7 @@ def learned_matrix(
         return as_correlation(scale)
     size = len(scatter) // 2
     past, now, beta = slice(size), slice(size, None), model[:, :1, size : size + 1]
-    first, extra = scale[:, past, past], lag_strength[:, None, None] * model[:, past, past]
+    first, extra = scale[:, past, past], lag_strength[:, None, None] * np.eye(size)
     cross = scale[:, past, now] + beta * extra
     weights = np.linalg.solve(first + extra, cross)
     left, carried = scale[:, now, now] + beta**2 * extra - cross.mT @ weights, first @ weights

@@ -44,10 +44,10 @@ class Learning(Likelihood):
                 pairs.append(np.stack([part.T.ravel(), part.ravel()]))
         first, second = np.hstack(pairs)
         low, high = np.sort([first % sites, second % sites], axis=0)
-        # An entry needs its pair at its lag and at one time, and how many of its times are later.
-        self._later = first // sites + second // sites
-        keys = high * sites + low + sites**2 * np.stack([self._later == 1, 0 * low])
-        distinct, self._places = np.unique(keys, return_inverse=True)
+        later = first // sites + second // sites  # How many of an entry's two times are the second.
+        self._diagonal = np.where(low == high, later, 3)
+        keys = high * sites + low + sites**2 * (later == 1)
+        distinct, self._place = np.unique(keys, return_inverse=True)
         self._lag_one = np.searchsorted(distinct, sites**2 * order)
         points = window(network.points, range(order + 1))
         self.lags = points[distinct % sites].lags(points[distinct // sites])
@@ -101,8 +101,7 @@ class Learning(Likelihood):
 
     def _own_arrays(self, levels: Levels, counts: np.ndarray) -> dict[str, np.ndarray]:
         parts = [part.ravel() for x in self._scatters for part in self._whole_and_past(x)]
-        layout = zip(("place", "at_one_time", "later"), (*self._places, self._later), strict=True)
-        return {"scatter": np.concatenate(parts), **dict(layout)}
+        return {"scatter": np.concatenate(parts), "place": self._place, "diagonal": self._diagonal}
 
     def graph(
         self, parts: tuple[Any, Serial | None], margins: tuple, values: Values, arrays: Values
@@ -117,8 +116,8 @@ class Learning(Likelihood):
         scale = strength * rho[arrays["place"]]
         if self.order:
             beta = rho[self._lag_one]
-            powers = learned.lag_strength * pt.stack([1.0, beta, beta * beta])
-            scale = scale + powers[arrays["later"]] * rho[arrays["at_one_time"]]
+            ridge = learned.lag_strength * pt.stack([1.0, beta, beta * beta, 0.0])
+            scale = scale + ridge[arrays["diagonal"]]
         count = self.history.count
         total = wishart_loglik(scale, arrays["scatter"], strength, count, series, self.order)
         return total + self._freedom(copula.df) if self._has_df else total

@@ -32,8 +32,8 @@ class Learned(Correlation):
     strength : number or prior, optional
         How many times of records the function is worth. Near 0 the records alone count.
     lag_strength : number or prior, optional
-        With a memory, how many more times it is worth in saying how a station follows the last
-        time's records. If `strength` is a number, it is 0 by default.
+        With a memory, a ridge penalty that draws each time's regression on the time before
+        toward the model's own lag-one correlation. If `strength` is a number, it is 0 by default.
 
     Examples
     --------
@@ -43,7 +43,7 @@ class Learned(Correlation):
 
     correlation: Any = None
     strength: Any = parameter(POSITIVE, prior("LogNormal", mu=4, sigma=2))
-    lag_strength: Any = parameter(NON_NEGATIVE, prior("LogNormal", mu=6, sigma=2))
+    lag_strength: Any = parameter(NON_NEGATIVE, prior("LogNormal", mu=3.5, sigma=2))
     learns = True
 
     def __post_init__(self) -> None:

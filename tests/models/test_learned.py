@@ -66,7 +66,7 @@ def test_with_a_memory_the_likelihood_is_that_of_a_bayesian_autoregression():
     loglik = posterior_of(gc.Model(observed(scores), copula, UNIFORM, serial=gc.AR1())).loglik
     # The regression of a time on the one before, under its matrix-normal inverse-Wishart prior.
     model, before, after, size = exponential(SITES, SITES), scores[:-1], scores[1:], len(SITES)
-    precision, scale, df = 62 * model, 12 * (1 - 0.4**2) * model, 12 + size + 1
+    precision, scale, df = 12 * model + 50 * np.eye(size), 12 * (1 - 0.4**2) * model, 12 + size + 1
     residuals, count = after - 0.4 * before, len(after)
     spread = np.eye(count) + before @ np.linalg.solve(precision, before.T)
     updated = scale + residuals.T @ np.linalg.solve(spread, residuals)
