@@ -1,7 +1,7 @@
 """Areas as weighted cells of a grid."""
 
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple, Self
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -20,7 +20,8 @@ _FEWEST_KEPT = 64
 _SLIVER = 1e-6
 
 
-class Cover(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Cover:
     """The cells (2, cell) that one area touches, the share of each, and its whole size in cells."""
 
     index: np.ndarray
@@ -111,8 +112,8 @@ class Areas:
         """Cut the grid to the rows and columns in use, and mask its other cells."""
         rows, columns = map(np.unique, self.index)
         covers = [
-            x._replace(
-                index=np.array([rows.searchsorted(x.index[0]), columns.searchsorted(x.index[1])])
+            replace(
+                x, index=np.array([rows.searchsorted(x.index[0]), columns.searchsorted(x.index[1])])
             )
             for x in self.covers
         ]

@@ -225,7 +225,8 @@ class Cells:
     def ground(self, index: np.ndarray) -> np.ndarray:
         """Give the sizes on the ground of the cells at (2, cell), all in one unit."""
         if self.by_mesh:
-            return np.linalg.norm(np.cross(*self._slopes(index)), axis=-1)
+            down, along = self._slopes(index)
+            return np.linalg.norm(np.cross(down, along), axis=-1)
         (left, right), (bottom, top) = (
             line.edges[np.argsort(line.order)[x] + np.array([[0], [1]])]
             for line, x in zip(self.lines, index[::-1], strict=True)
@@ -233,9 +234,9 @@ class Cells:
         if not self.crs and self.axes != DEGREES:
             return (right - left) * (top - bottom)
         across, up = (left + right) / 2, (bottom + top) / 2
-        sides = [right, left, across, across], [up, up, top, bottom]
+        sides = np.array([[right, left, across, across], [up, up, top, bottom]])
         degrees = (
-            sides if self.axes == DEGREES else systems.transformed(*sides, self.crs, systems.WGS84)
+            sides if self.axes == DEGREES else systems.transformed(sides, self.crs, systems.WGS84)
         )
         east, west, north, south = unit_vectors(degrees[0], np.clip(degrees[1], -90, 90))
         return np.linalg.norm(np.cross(east - west, north - south), axis=-1)

@@ -135,9 +135,9 @@ def _transformer(source: str, target: str) -> Transformer | None:
     return Transformer.from_crs(parsed(source), parsed(target), always_xy=True)
 
 
-def transformed(east: Any, north: Any, source: str | None, target: str | None) -> np.ndarray:
-    """Move coordinates between two CRSs, if both are stated: (2, ...), NaN off the earth."""
-    places = np.array([east, north], float)
+def transformed(places: Any, source: str | None, target: str | None) -> np.ndarray:
+    """Move coordinates (2, ...) between two CRSs, if both are stated; NaN is off the earth."""
+    places = np.array(places, float)
     if source and target and (transformer := _transformer(source, target)):
         places = np.array(transformer.transform(*places))
     return np.where(np.isfinite(places), places, np.nan)
@@ -156,10 +156,10 @@ def coordinates_in(
     held = {pair: table[list(pair)].to_numpy(float).T for pair in systems if {*pair} <= {*table}}
     crs = crs if crs and axes_of(crs) == axes else None
     if axes == DEGREES and DEGREES not in held and PLANE in held and systems[PLANE]:
-        return transformed(*held[PLANE], systems[PLANE], crs or WGS84)
+        return transformed(held[PLANE], systems[PLANE], crs or WGS84)
     if axes == PLANE and crs and DEGREES in held and not (PLANE in held and systems[PLANE]):
-        return transformed(*held[DEGREES], systems[DEGREES] or WGS84, crs)
-    return transformed(*held[axes], systems[axes], crs) if axes in held else None
+        return transformed(held[DEGREES], systems[DEGREES] or WGS84, crs)
+    return transformed(held[axes], systems[axes], crs) if axes in held else None
 
 
 @lru_cache(64)
@@ -201,10 +201,10 @@ def with_crs(table: pd.DataFrame, crs: str | None) -> pd.DataFrame:
     if axes_of(crs) == DEGREES:
         table = table if DEGREES in held else table.rename(columns={"x": "lon", "y": "lat"})
     elif parsed(crs).is_geographic:
-        lon, lat = transformed(*given, crs, WGS84)
+        lon, lat = transformed(given, crs, WGS84)
         table, crs = table.assign(lon=lon, lat=lat), crs if PLANE in held else WGS84
     elif PLANE not in held:
-        x, y = transformed(*given, WGS84, crs)
+        x, y = transformed(given, WGS84, crs)
         table = table.assign(x=x, y=y)
     table = table.copy(deep=False)
     table.attrs = table.attrs | {"crs": crs}

@@ -177,13 +177,14 @@ class _Pairing:
             return False
         gaps = np.diff(calendars.milliseconds(self.layers.times))
         uneven = np.unique(gaps, return_counts=True)[1].max() <= len(gaps) / 2
-        return uneven or np.array_equal(np.unique(asked), self.layers.times)
+        return bool(uneven) or np.array_equal(np.unique(asked), self.layers.times)
 
     def _lengths(self) -> list[float]:
         return [float(np.median(x[1] - x[0])) for x in (self.own, self.records) if x is not None]
 
     def _ratio(self) -> float:
-        return float(np.divide(*self._lengths()))
+        own, records = self._lengths()
+        return own / records
 
     @property
     def steps(self) -> list[str]:

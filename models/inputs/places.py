@@ -106,8 +106,13 @@ class Places:
         placed = self._corners() if self.cells else self._whole
         for name in self.needed:
             self._review(name, self._listed(where) if where else self._whole, asked, lenient)
-        if not self.at_stations:
+        if not self.at_stations and not self._surrounds_stations():
             warn_if_misplaced(network, placed)
+
+    def _surrounds_stations(self) -> bool:
+        """Say whether the stations spread over the grid, which then cannot be misplaced."""
+        index = self.cells.find(self.network.sites) if self.cells and len(self) > 4 else None
+        return index is not None and index.min() >= 0 and np.ptp(index, axis=1).min() >= 2
 
     def _review(self, name: str, targets: Targets, times: np.ndarray, lenient: bool) -> None:
         network, series = self.network, targets.series.get(name)
@@ -119,19 +124,18 @@ class Places:
         if isinstance(series, Sampled):  # A few times stand for all, which may be too many to read.
             some = np.unique(np.linspace(0, len(times) - 1, _TIMES_REVIEWED).astype(int))
             values = series.at(times[some])
-            gaps = np.isnan(values[~np.isnan(values).all(axis=1)]).any(axis=0) | (
-                series.cells[1] < 0
-            )
+            outside, covered = series.cells[1] < 0, ~np.isnan(values).all(axis=1)
+            gaps = outside | np.isnan(values[covered]).any(axis=0)
         elif name in targets.table and targets.table[name].dtype.kind in "biuf":
             values = targets.covariate(name, times)
-            gaps = ~np.isfinite(values)
+            gaps = outside = ~np.isfinite(values)
             if name not in (*network.frame.axes, *network.series):
                 ids = None if self.cells else targets.table.index
                 warn_if_extrapolating(name, network.covariate(name), values, ids)
         else:
             raise InputError(self._lacking(name, targets))
         if (gaps := gaps & self._unmasked(targets)).any():
-            self._report_gaps(name, targets, gaps)
+            self._report_gaps(name, targets, gaps, lasting=bool(outside.any()))
 
     def _lacking(self, name: str, targets: Targets) -> str:
         how = argument("covariates", text=f"covariates={{{name!r}: ...}}")
@@ -155,12 +159,12 @@ class Places:
             f"{listing(targets.table.columns, 12)}; add a column, or pass " + how
         )
 
-    def _report_gaps(self, name: str, targets: Targets, gaps: np.ndarray) -> None:
+    def _report_gaps(self, name: str, targets: Targets, gaps: np.ndarray, lasting: bool) -> None:
         count = round(gaps.mean() * len(self))
         where = f"{count:,} cells" if self.cells else f"sites {listing(targets.table.index[gaps])}"
         if name in self.optional:
             warn(f"the covariate {name!r} is missing at {where}, where the gauges alone count")
-        elif name in targets.series and not (targets.series[name].cells[1] < 0).any():  # type: ignore[union-attr]
+        elif not lasting:
             warn(f"the covariate {name!r} has gaps at {where}, which are left NaN at those times")
         elif self.cells is None or gaps.all():
             raise InputError(f"the covariate {name!r} is missing at {where}")

@@ -67,7 +67,7 @@ class Reduction:
             isinstance(threshold, Real) and np.isfinite(float(threshold))
         ):
             raise InputError(f"threshold must be one finite number, got {threshold!r}")
-        return cls(how, threshold, over_time)
+        return cls(how, None if threshold is None else float(threshold), over_time)
 
     def __call__(self, values: np.ndarray, regions: Regions) -> np.ndarray:
         """Reduce (draw, time, cell, variable) to (draw, time, area, variable)."""

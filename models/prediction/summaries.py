@@ -1,6 +1,6 @@
 """What people fit these models for, each over posterior draws."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -153,12 +153,14 @@ class Summaries:
         thresholds: Sequence[float] = (),
         draws: int = 200,
         random_seed: Any = None,
+        covariates: Mapping[str, Any] | None = None,
+        crs: Any = None,
     ) -> xr.Dataset:
         """Map the values that are exceeded once in so many years, on average.
 
         Parameters
         ----------
-        idata, sites, quantiles, thresholds, draws, random_seed
+        idata, sites, quantiles, thresholds, draws, random_seed, covariates, crs
             As for `krige`.
         periods : list of float
             In years.
@@ -189,7 +191,8 @@ class Summaries:
         levels = ReturnLevels.of(problem, years, per_year, time)
         summary, rng = Summary.of(quantiles, thresholds), generator(random_seed)
         check_count(draws, "draws", 2)
-        request = Request.of(problem, sites, rows=problem.network.axis.locate(time))
+        rows = problem.network.axis.locate(time)
+        request = Request.of(problem, sites, rows=rows, covariates=covariates, crs=crs)
         check_maps(summary.size * len(years), len(request.places), lazy=False)
         layout, drawn = request.placed(lenient=True), select_draws(problem, idata, draws, rng)[0]
         seed = int(rng.integers(2**63))

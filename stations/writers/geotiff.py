@@ -148,11 +148,11 @@ def _check_crs(crs: str, corner: np.ndarray) -> None:
     rasterio, trial = needed("rasterio", "writing GeoTIFF"), crs
     if parsed(crs).is_projected:  # Reading other units makes GDAL print a needless complaint.
         trial = with_unit(crs, 1.0)
-    place = transformed(corner[2], corner[5], crs, trial)
+    place = transformed(corner[[2, 5]], crs, trial)
     profile = {"width": 1, "height": 1, "count": 1, "dtype": "uint8", "crs": trial}
     with rasterio.Env(**_ONE_FILE), rasterio.MemoryFile() as memory:
         memory.open("GTiff", transform=rasterio.Affine(*corner), **profile).close()
         with memory.open() as file:
             stored = file.crs and file.crs.to_wkt()
-    if not stored or np.abs(transformed(*place, trial, stored) - place).max() > corner[0] / 10:
+    if not stored or np.abs(transformed(place, trial, stored) - place).max() > corner[0] / 10:
         raise InputError(f"GeoTIFF cannot hold the CRS {parsed(crs).name!r}; {_USE_NETCDF}")

@@ -3,6 +3,7 @@
 import arviz as az
 import numpy as np
 import pytest
+import xarray as xr
 from numpy.testing import assert_allclose
 from scipy import stats
 from scipy.special import ndtr, ndtri
@@ -124,3 +125,12 @@ def test_conditional_draws_are_calibrated_and_sharp(family, uniforms):
     ranks = below + np.random.default_rng(0).integers(tied + 1)
     assert stats.chisquare(np.bincount(ranks // 8, minlength=5)).pvalue > 1e-3
     assert np.mean((draws.mean(axis=0) - truth) ** 2) < 0.95 * truth.var()
+
+
+def test_an_areas_draws_are_the_mean_of_its_cells_joint_draws(family, uniforms):
+    data = observed(uniforms.values[:4, 1:4], SITES[1:4])
+    model = gc.Model(data, family(LENGTH), gc.margins.Uniform())
+    cells = xr.DataArray(np.ones((2, 2)), {"y": [0.3, 0.6], "x": [0.3, 0.6]})
+    options = {"draws": 4, "random_seed": 2}
+    joint = model.predict(None, cells, **options)
+    assert_allclose(model.areal(None, cells, **options)[..., 0], joint.mean("site"))
