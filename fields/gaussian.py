@@ -1,7 +1,7 @@
 """Fields that are a function of one or more latent Gaussian fields."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -19,10 +19,10 @@ from .gibbs import hidden_values
 from .kriging import JITTER, Kriging
 from .memory import Memory
 from .mixtures import Mixture, Tables
-from .sequential import extend
+from .sequential import extend, given_many
 
 MOST_EXACT = 1000
-"""Joint draws at more points than this go on sequentially, from nearest neighbours."""
+"""Joint draws at, or given, more points than this are sequential, from nearest neighbours."""
 
 
 @dataclass(frozen=True)
@@ -133,6 +133,14 @@ class GaussianField(Field):
 
     def joint(self, records: Records, targets: Points) -> np.ndarray:
         """Draw the targets together, given the records: scores (draw, time, point)."""
+        hidden = self.has_branches or self.memory is not None or records.censored.any()
+        if len(records.points) > MOST_EXACT and not hidden:
+            latent = replace(records, scores=self._bounds(records.scores)[1])
+            df = np.broadcast_to(self._df(), len(records.scores))
+            return self._scores(given_many(self.correlation, latent, targets, df)[None])
+        return self._joint_with_all(records, targets)
+
+    def _joint_with_all(self, records: Records, targets: Points) -> np.ndarray:
         kriging, filled, scales = self._at_stations(records)
         order, exact = _coarse_first(len(targets))
         targets, stations = targets[order], len(records.points)

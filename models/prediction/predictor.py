@@ -9,6 +9,7 @@ import numpy as np
 from scipy.ndimage import maximum_filter1d
 
 from ...fields.base import Field, Records, Sampler
+from ...fields.gaussian import MOST_EXACT
 from ...stations.errors import gathered_reports
 from ...stations.geometry import Points
 from ..assembly.new_records import draw_count
@@ -167,6 +168,19 @@ class Predictor:
 
         return summarise, at_once
 
+    def _completer(
+        self, sites: np.ndarray, rows: np.ndarray, reduce: Reducer
+    ) -> tuple[Summariser, int]:
+        """Do as `_summariser` for targets among the sites, whose completed records are draws."""
+
+        def summarise(query: Query, index: np.ndarray) -> np.ndarray:
+            assert query.targets.stations is not None and query.rows is not None
+            completion = self._completion(self.draws, sites, 0)
+            scores = completion.at_stations(query.targets.stations, query.rows, joint=False)
+            return reduce(self._values(scores, self.draws, query, rows), rows, index)
+
+        return summarise, len(sites)
+
     def summaries(
         self,
         targets: Targets,
@@ -186,7 +200,9 @@ class Predictor:
         def run(job: tuple[Group, np.ndarray]) -> list[tuple]:
             (sites, own, shares), times = job
             needed = self._with_history(rows[times])
-            summarise, at_once = self._summariser(sites, rows[times], reduce)
+            among = targets.stations is not None and np.isin(targets.stations[own], sites).all()
+            prepare = self._completer if among and self.problem.completes else self._summariser
+            summarise, at_once = prepare(sites, rows[times], reduce)
 
             def piece(part: np.ndarray) -> tuple | None:
                 index, share = own[part], np.ones(len(part)) if shares is None else shares[part]
@@ -211,14 +227,24 @@ class Predictor:
     def _near(self, targets: Targets) -> np.ndarray:
         return np.unique(np.concatenate([era.near(targets.positions) for _, era in self._eras]))
 
+    @cached_property
+    def _is_sequential(self) -> bool:
+        """Whether joint draws given many stations need no matrix of them all."""
+        problem = self.problem
+        simple = problem.copula.elliptical and not problem.completes
+        return simple and not problem.margins.levels().censored.any()
+
     def parts(self, targets: Targets) -> list[np.ndarray]:
         """Cut the draws into parts that `together` can hold at once."""
         variables, count = len(self.problem.network.variables), draw_count(self.draws)
         columns, points = len(self._near(targets)) * variables, len(targets) * variables
+        factored = 0 if columns > MOST_EXACT and self._is_sequential else columns
         if not self._picks_neighbours:
-            check_conditioning(columns)
+            check_conditioning(factored)
         times = len(self._with_history(self.rows))
-        per_draw = max((columns + min(points, 1000)) ** 2, times * (columns + points))
+        per_draw = max(
+            (factored + min(points, 1000) * bool(factored)) ** 2, times * (columns + points)
+        )
         return _pieces(np.arange(count), min(4 * _PIECE // per_draw, -(-count // 4)))
 
     def together(self, targets: Targets, part: np.ndarray, key: int) -> np.ndarray:

@@ -186,7 +186,10 @@ def pairwise(data, pairs):
         (lambda _: pairwise(scattered(2000, 200), "all"), r"Nearest\(4\)"),
         (lambda _: pairwise(scattered(12_000), "all"), r"Nearest\(8\)"),
         (lambda _: pairwise(scattered(12_000), gc.Within(distance=1e5)), r"Nearest\(8\)"),
-        (lambda _: gc.Model(scattered(6000), KNOWN, margins.Uniform()).predict(None), "use krige"),
+        (
+            lambda _: gc.Model(scattered(6000), KNOWN, margins.Uniform(), censor=0.5).predict(None),
+            "use krige",
+        ),
     ],
 )
 def test_a_request_past_a_limit_is_refused_at_once_with_the_way_that_works(request_, way_out):

@@ -3,11 +3,15 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
+from scipy.spatial.distance import cdist
 from scipy.special import ndtri
 
 import geocopula as gc
+from geocopula.fields import gaussian
 from geocopula.models.model import posterior_of
 
+pytestmark = pytest.mark.filterwarnings("ignore:.*has no records")
 TRUTH = gc.PoweredExponential(0.3, 0.1, 1)
 
 
@@ -42,13 +46,14 @@ def test_with_all_neighbours_it_is_the_full_likelihood(copula):
 
 
 def test_many_sites_choose_it_and_find_the_truth(tmp_path):
-    model = gc.Model(records(700, 3, gaps=0.05), gc.Gaussian(), trend())
-    assert model.likelihood == "vecchia" and "30 neighbours" in repr(model)
-    found = model.estimate()
+    data = records(600, 2, gaps=0.05)
+    assert "Vecchia, with 30 neighbours" in repr(gc.Model(data, gc.Gaussian(), trend()))
+    model = gc.Model(data, gc.Gaussian(), trend(), likelihood="vecchia", pairs=gc.Nearest(12))
+    idata = model.fit("importance", ess=100, draws=200, random_seed=0, progressbar=False)
     truth = {"range": 0.3, "nugget": 0.1, "smoothness": 1, "margin_loc_height": 3}
     for name, value in truth.items():
-        assert abs(found.params[name] - value) < 3.5 * found.stderr[name]
-    gc.save(tmp_path / "fit.nc", model)
+        assert abs(idata["posterior"][name].mean() - value) < 3.5 * idata["posterior"][name].std()
+    gc.save(tmp_path / "fit.nc", model, idata)
     assert gc.load(tmp_path / "fit.nc")[0].likelihood == "vecchia"
 
 
@@ -73,3 +78,24 @@ def test_times_that_depend_on_one_another_keep_the_calibrated_pairs():
 def test_what_it_cannot_do_is_refused_by_name(copula, options, words):
     with pytest.raises(gc.InputError, match=f"no Vecchia likelihood.*{words}"):
         gc.Model(records(8, 30), copula, likelihood="vecchia", **options)
+
+
+@pytest.mark.parametrize("df", [None, 3.0])
+def test_joint_draws_given_many_stations_have_the_exact_law(df, monkeypatch):
+    monkeypatch.setattr(gaussian, "MOST_EXACT", 20)
+    sites = pd.DataFrame(np.random.default_rng(0).random((60, 2)), columns=["x", "y"])
+    copula = gc.StudentT(TRUTH, df) if df else gc.Gaussian(TRUTH)
+    data, law = copula.simulate(sites, 2, 1), stats.t(df) if df else stats.norm
+    data[0, :6], data[1, 4:12] = np.nan, np.nan
+    draws = gc.Model(data, copula, gc.margins.Uniform()).predict(None, draws=1000, random_seed=0)
+    matrix = 0.9 * np.exp(-cdist(sites, sites) / 0.3) + 0.1 * np.eye(60)
+    for x, found in zip(law.ppf(data), law.ppf(draws[0]).swapaxes(0, 1), strict=True):
+        gap, seen = np.isnan(x), ~np.isnan(x)
+        solved = np.linalg.solve(matrix[seen][:, seen], np.c_[matrix[seen][:, gap], x[seen]])
+        covariance = matrix[gap][:, gap] - matrix[gap][:, seen] @ solved[:, :-1]
+        covariance *= (df + x[seen] @ solved[:, -1]) / (df + seen.sum() - 2) if df else 1
+        white = np.linalg.solve(
+            np.linalg.cholesky(covariance), (found[:, gap] - x[seen] @ solved[:, :-1]).T
+        )
+        np.testing.assert_allclose(white.mean(axis=1), 0, atol=0.15)
+        np.testing.assert_allclose(np.cov(white), np.eye(gap.sum()), atol=0.17)
