@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from .errors import InputError, argument
+from .errors import InputError, argument, subject
 from .observations import checked_observations
 from .timeline import TimeAxis
 
@@ -21,12 +21,15 @@ def check_threshold(level: Any, threshold: Any) -> None:
         )
     if level is not None and not (isinstance(level, Real) and 0 < float(level) < 1):
         raise InputError(
-            f"level must be a probability such as 0.95, got {level!r}; a value in the records' "
+            subject("level")
+            + f" must be a probability such as 0.95, got {level!r}; a value in the records' "
             "unit is a " + argument("threshold")
         )
     is_number = isinstance(threshold, Real) and np.isfinite(float(threshold))
     if not (threshold is None or is_number or isinstance(threshold, str)):
-        raise InputError(f"threshold must be a number or a column of the sites, got {threshold!r}")
+        raise InputError(
+            subject("threshold") + f" must be a number or a column of the sites, got {threshold!r}"
+        )
 
 
 def run_length(run: Any) -> int | pd.Timedelta:
@@ -48,7 +51,9 @@ def run_steps(run: Any, axis: TimeAxis) -> int:
     if isinstance(length := run_length(run), int):
         return length
     if axis.duration is None:
-        raise InputError(f"run={run!r} needs dates as times; give it as a number of steps")
+        raise InputError(
+            argument("run", run) + " needs dates as times; give it as a number of steps"
+        )
     return int(length / axis.duration + 1e-9)
 
 
@@ -125,7 +130,7 @@ def _given(data: xr.DataArray, threshold: float | str) -> np.ndarray:
         return np.full(data.sizes["site"], float(threshold))
     column = data.coords.get(threshold)
     if column is None or column.dims != ("site",) or column.dtype.kind not in "iuf":
-        raise InputError(f"threshold={threshold!r} names no numeric column of the sites")
+        raise InputError(argument("threshold", threshold) + " names no numeric column of the sites")
     if len(lacking := data["site"].values[column.isnull().values]):
         raise InputError(f"the threshold {threshold!r} is missing at site {str(lacking[0])!r}")
     return column.values.astype(float)

@@ -5,7 +5,7 @@ from collections.abc import Collection
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...stations.errors import InputError, listing
+from ...stations.errors import InputError, listing, subject
 
 
 def numbers(
@@ -15,11 +15,11 @@ def numbers(
     try:
         values = np.asarray(given, dtype=float)
     except (TypeError, ValueError):
-        raise InputError(f"{name} must be numeric; got {given!r}") from None
+        raise InputError(subject(name) + f" must be numeric; got {given!r}") from None
     inside = (values >= low) & (values <= high) if closed else (values > low) & (values < high)
     if not inside.all():
         interval = f"[{low:g}, {high:g}]" if closed else f"({low:g}, {high:g})"
-        raise InputError(f"{name} must lie in {interval}; got {listing(values[~inside])}")
+        raise InputError(subject(name) + f" must lie in {interval}; got {listing(values[~inside])}")
     return values
 
 
@@ -27,7 +27,7 @@ def number(name: str, given: float, low: float, high: float, *, closed: bool = F
     """Give a single number between `low` and `high`."""
     values = numbers(name, given, low, high, closed=closed)
     if values.ndim:
-        raise InputError(f"{name} must be a single number; got {given!r}")
+        raise InputError(subject(name) + f" must be a single number; got {given!r}")
     return float(values)
 
 
@@ -37,7 +37,9 @@ def grid(
     """Give a number or a list of distinct ones as a 1-D array."""
     values = np.atleast_1d(numbers(name, given, low, high, closed=closed))
     if values.ndim > 1 or not 0 < len(np.unique(values)) == len(values):
-        raise InputError(f"{name} must be a number or a list of distinct numbers; got {given!r}")
+        raise InputError(
+            subject(name) + f" must be a number or a list of distinct numbers; got {given!r}"
+        )
     return values
 
 
@@ -45,12 +47,14 @@ def count(name: str, given: int) -> int:
     """Give a positive whole number."""
     value = number(name, given, 0, np.inf)
     if not value.is_integer():
-        raise InputError(f"{name} must be a whole number; got {given!r}")
+        raise InputError(subject(name) + f" must be a whole number; got {given!r}")
     return int(value)
 
 
 def choice(name: str, given: str, options: Collection[str]) -> str:
     """Give one of the options."""
     if given not in list(options):
-        raise InputError(f"{name} must be one of {listing(options, most=30)}; got {given!r}")
+        raise InputError(
+            subject(name) + f" must be one of {listing(options, most=30)}; got {given!r}"
+        )
     return given

@@ -13,7 +13,7 @@ from ...models.inference.maximum_likelihood import estimate
 from ...models.model import Model, posterior_of
 from ...models.prediction.posterior_draws import select_draws
 from ...models.work import one_blas_thread
-from ...stations.errors import InputError, argument, warn
+from ...stations.errors import InputError, argument, listing, warn
 from .cross_validation import cross_validate
 from .scores import score_summary
 
@@ -90,8 +90,9 @@ def _by_clic(fits: Fits) -> pd.DataFrame:
         found = {name: estimate(posterior_of(model).loglik) for name, (model, _) in fits.items()}
     for name in (name for name, x in found.items() if x.doubts):
         warn(
-            f"the CLIC of {name!r} is unreliable, because {'; '.join(found[name].doubts)}. "
-            "Fix such parameters, or use " + argument("method", "cv")
+            f"the CLIC of {name!r} is unreliable, because the estimates of "
+            f"{listing(found[name].doubts)} are at a bound or not identified; fix them, or use "
+            + argument("method", "cv")
         )
     rows = {name: (x.clic, x.loglik, x.clic / 2 + x.loglik) for name, x in found.items()}
     return _ranked(

@@ -11,7 +11,7 @@ from ...fields.history import History, as_correlation, learned_matrix
 from ...likelihoods.kernel_op import Tensor
 from ...likelihoods.student_freedom import FreedomCurve
 from ...likelihoods.wishart import wishart_loglik
-from ...stations.errors import InputError, listing
+from ...stations.errors import InputError, argument, listing
 from ...stations.neighbours import districts
 from ..copulas import Copula
 from ..correlations.serial import Serial
@@ -59,7 +59,10 @@ class Learning(Likelihood):
                 "would be sampled with it; use Ranks(), Rain(), or BySite() in place of Trend()"
             )
         if not self.order and learned.lag_strength is not None:
-            raise InputError("lag_strength of Learned needs a memory, such as serial=AR1()")
+            raise InputError(
+                "lag_strength of Learned needs a memory, such as "
+                + argument("serial", "ar1", text="serial=AR1()")
+            )
         steps = self.network.steps[self.network.reporting.any(axis=1)]
         if (count := np.sum(depths(steps, self.order) == self.order)) < _FEWEST_TIMES:
             kind = "pairs of consecutive times" if self.order else "times"

@@ -62,7 +62,9 @@ class Specification(Described):
         if self.serial is not None and self.copula.follows_time():
             raise InputError(
                 argument("serial", text=f"serial={self.serial!r}")
-                + " and on='time' both describe the memory; keep one of them"
+                + " and "
+                + argument("on", "time")
+                + " both describe the memory; keep one of them"
             )
         if self.serial is not None and not self.copula.has_memory:
             raise InputError(
@@ -110,7 +112,11 @@ class Problem:
         self.copula = spec.copula.resolved(variables)
         self.serial = spec.serial.resolved(variables) if spec.serial else None
         if self.copula.follows_time() and variables > 1:
-            raise InputError("on='time' is for one variable; for several, use serial=AR1()")
+            raise InputError(
+                argument("on", "time")
+                + " is for one variable; for several, use "
+                + argument("serial", "ar1", text="serial=AR1()")
+            )
         if self.links_times and not np.any(np.diff(network.steps) == 1):
             asked = f"serial={spec.serial!r}" if self.serial else "on='time'"
             raise InputError(f"{asked} needs consecutive times, and the data have none")
@@ -188,7 +194,10 @@ class Problem:
             )
         if spec.likelihood == "full" and obstacle:
             other = "'pairwise'" if no_vecchia else "'pairwise' or 'vecchia'"
-            raise InputError(f"there is no full likelihood for {obstacle}; use likelihood={other}")
+            raise InputError(
+                f"there is no full likelihood for {obstacle}; use "
+                + argument("likelihood", text=f"likelihood={other}")
+            )
         quick = spec.likelihood == "auto" and not obstacle and (cost or 0) <= _QUICK_OPERATIONS
         if quick or spec.likelihood == "full" or not self.copula.has_pairs:
             return Full(self.network)

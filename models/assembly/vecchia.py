@@ -8,7 +8,7 @@ import numpy as np
 from ...likelihoods.kernel_op import Tensor
 from ...likelihoods.vecchia.forms import VecchiaForms
 from ...likelihoods.vecchia.sets import Groups, Sets
-from ...stations.errors import InputError
+from ...stations.errors import InputError, argument
 from ...stations.pairs import NearAndFar, Nearest, PairRule
 from ..copulas import Copula
 from ..inputs.limits import MOST_TERMS
@@ -38,7 +38,7 @@ class Vecchia(Full):
             raise InputError(
                 f"{len(seen):,} series with {self.neighbours} neighbours each, at {len(missing):,} "
                 f"times, exceed the limit of {MOST_TERMS:,} terms; choose fewer neighbours, such "
-                "as pairs=Nearest(10), or fewer times"
+                "as " + argument("pairs", 10, text="pairs=Nearest(10)") + ", or fewer times"
             )
         members, self.slots, pairs = Sets.in_max_min_order(
             network.points.position[seen], self.neighbours

@@ -155,7 +155,7 @@ class Autoregressive(Margin):
         if changing := [name for name in inner.covariates if name in network.series]:
             raise InputError(
                 f"Autoregressive cannot follow {listing(changing)}, which changes with time; use "
-                "serial=AR1() on the Model"
+                + argument("serial", "ar1", text="serial=AR1() on the Model")
             )
         return _Recursion(inner, series, weights, curve)
 

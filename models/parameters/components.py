@@ -9,7 +9,7 @@ from typing import Any, ClassVar, Self, dataclass_transform
 from pytensor.graph import Variable
 
 from ...likelihoods.bivariate.base import Domain
-from ...stations.errors import InputError
+from ...stations.errors import InputError, subject
 from .priors import Prior, number_text, stands_alone
 from .registry import register_class
 from .rule import Context, Parameter, Values, check_argument, is_sequence
@@ -200,5 +200,6 @@ def require(value: Any, kind: Any, name: str, wanted: str) -> None:
     if not isinstance(value, kind):
         hint = "; call it, with ()" if isinstance(value, type) else ""
         raise InputError(
-            f"{name} must be {wanted}, got {getattr(value, '__name__', value)!r}{hint}"
+            (subject(name) if name.isidentifier() else name)
+            + f" must be {wanted}, got {getattr(value, '__name__', value)!r}{hint}"
         )
