@@ -11,6 +11,7 @@ import threading
 from collections.abc import Callable, Sequence
 from contextlib import nullcontext
 from functools import singledispatch
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -22,12 +23,18 @@ from pytensor.compile.sharedvalue import SharedVariable
 from pytensor.graph import Apply, FunctionGraph, Op
 from pytensor.graph.op import HasInnerGraph
 from pytensor.raise_op import CheckAndRaise
-from pytensor.tensor.basic import Alloc, MakeVector, ScalarFromTensor, TensorFromScalar
+from pytensor.tensor.basic import Alloc, Join, MakeVector, ScalarFromTensor, Split, TensorFromScalar
 from pytensor.tensor.blockwise import Blockwise
 from pytensor.tensor.elemwise import DimShuffle, Elemwise
 from pytensor.tensor.math import Sum
 from pytensor.tensor.shape import Reshape, Shape, Shape_i, SpecifyShape
-from pytensor.tensor.subtensor import IncSubtensor, Subtensor, indices_from_subtensor
+from pytensor.tensor.subtensor import (
+    AdvancedIncSubtensor,
+    AdvancedSubtensor,
+    IncSubtensor,
+    Subtensor,
+    indices_from_subtensor,
+)
 from pytensor.tensor.utils import import_func_from_string
 
 from .kernel_op import KernelOp, Tensor
@@ -200,7 +207,7 @@ def _elementwise(op: Elemwise, node: Apply, args: list[str], script: _Script) ->
     if "float64" not in dtypes[:2]:
         return None
     if kind in _ARITHMETIC:
-        return f" {_ARITHMETIC[kind]} ".join(args)
+        return _arithmetic(kind, node, args, script)
     if kind is ps.Softplus:
         return f"np.logaddexp(0, {args[0]})"
     if kind is ps.Neg:
@@ -211,15 +218,38 @@ def _elementwise(op: Elemwise, node: Apply, args: list[str], script: _Script) ->
     return None
 
 
+def _is_like_result(x: Tensor, node: Apply) -> bool:
+    out = node.outputs[0]
+    return (x.dtype, x.type.broadcastable) == (out.dtype, out.type.broadcastable)
+
+
+def _arithmetic(kind: type, node: Apply, args: list[str], script: _Script) -> str:
+    """Leave out the zeros and ones that differentiation strews."""
+
+    def is_all(name: str, value: float) -> bool:
+        return name in script.known and bool(np.all(script.known[name] == value))
+
+    if kind is ps.Mul and not node.outputs[0].ndim and any(is_all(x, 0) for x in args):
+        return script.hold(np.float64(0))
+    if len(args) == 2:
+        for k in (0, 1) if kind in (ps.Add, ps.Mul) else (0,):
+            neutral = kind not in (ps.Add, ps.Sub)
+            if is_all(args[1 - k], neutral) and _is_like_result(node.inputs[k], node):
+                return args[k]
+    return f" {_ARITHMETIC[kind]} ".join(args)
+
+
 def _choice(node: Apply, args: list[str], script: _Script) -> str:
     branches = [
         name if x.dtype == "float64" else f"{name}.astype(float)"
         for name, x in zip(args[1:], node.inputs[1:], strict=True)
     ]
+    if len(sides := np.unique(np.logical_not(script.known.get(args[0], [0, 1])))) == 1:
+        side = int(sides[0])
+        if node.inputs[1 + side].type.broadcastable == node.outputs[0].type.broadcastable:
+            return branches[side]
     if node.outputs[0].ndim:
         return f"np.where({args[0]}, {', '.join(branches)})"
-    if args[0] in script.known:
-        return branches[not script.known[args[0]]]
     return f"{branches[0]} if {args[0]} else {branches[1]}"
 
 
@@ -289,7 +319,41 @@ def _reshape(op: Reshape, node: Apply, args: list[str], script: _Script) -> str:
 
 @_line.register
 def _filled(op: Alloc, node: Apply, args: list[str], script: _Script) -> str:
+    if not node.outputs[0].ndim:
+        return args[0]
     return f"{script.hold(_full)}([{', '.join(args[1:])}], {args[0]}, '{node.outputs[0].dtype}')"
+
+
+@_line.register
+def _join(op: Join, node: Apply, args: list[str], script: _Script) -> str:
+    return f"np.concatenate([{', '.join(args)}], {op.axis}, dtype='{node.outputs[0].dtype}')"
+
+
+@_line.register
+def _split(op: Split, node: Apply, args: list[str], script: _Script) -> str | None:
+    if args[1] not in script.known:
+        return None
+    ends = np.cumsum([0, *script.known[args[1]]])
+    return ", ".join(f"{args[0]}[{':, ' * op.axis}{a}:{b}]" for a, b in pairwise(ends))
+
+
+@_line.register
+def _taken(op: AdvancedSubtensor, node: Apply, args: list[str], script: _Script) -> str | None:
+    return f"{args[0]}[{args[1]}]" if op.idx_list == (0,) and node.outputs[0].ndim else None
+
+
+@_line.register
+def _added_at(
+    op: AdvancedIncSubtensor, node: Apply, args: list[str], script: _Script
+) -> str | None:
+    whole, part, index, *_ = node.inputs
+    plain = op.idx_list == (0,) and not (op.set_instead_of_inc or op.ignore_duplicates)
+    vectors = all(x.type.broadcastable == (False,) for x in (whole, part, index))
+    if not (plain and vectors and whole.dtype == "float64" and index.dtype == "int64"):
+        return None
+    if np.min(script.known.get(args[2], -1), initial=0) < 0:
+        return None
+    return f"{args[0]} + np.bincount({args[2]}, {args[1]}, len({args[0]}))"
 
 
 def _index(op: Subtensor | IncSubtensor, args: list[str]) -> str:

@@ -14,16 +14,21 @@ from pymc.util import get_random_generator
 
 from ...likelihoods.straight_line import straight_line
 from ...stations.errors import InputError, argument
+from ..correlations import LMC
 from ..inputs.limits import check_count, generator
 from ..parameters.space import joined
 from ..work import cores
 from .density import all_added, log_density
+from .loglik import Surface
+from .mode_search import Peak, peaks_around
 from .posterior import Posterior
 from .results import as_idata, check_size
+from .ridge import Chart, straightened
 
 _DIRECT = {"draws", "tune", "chains", "cores", "random_seed", "progressbar", "target_accept"}
 _DIRECT |= {"nuts", "compute_convergence_checks"}
 """The options that need nothing of `pm.sample`. With nutpie it ignores the last, too."""
+_MOST_STRAIGHTENED = 60
 
 
 def sample(model: Any, posterior: Posterior, options: dict[str, Any]) -> xr.DataTree:
@@ -33,10 +38,13 @@ def sample(model: Any, posterior: Posterior, options: dict[str, Any]) -> xr.Data
     for name, least in {"draws": 0, "tune": 0, "chains": 1, "cores": 1}.items():
         check_count(options.get(name, least), name, least)
     check_size(posterior, options.get("draws", 1000) * options.get("chains", 4))
-    chosen = _with_defaults(posterior, options)
-    if options.keys() <= _DIRECT and not all_added(model, posterior.space):
-        return _directly(model, posterior, **chosen)
     space = posterior.space
+    if options.keys() <= _DIRECT and not all_added(model, space):
+        density = log_density(model, space)
+        charts = _charts(posterior, density)
+        chosen = _with_defaults(posterior, options, bool(charts))
+        return _directly(_target(posterior, density, charts), posterior, **chosen)
+    chosen = _with_defaults(posterior, options, False)
     chosen.setdefault("initvals", space.split(space(_start(posterior)).values[0]))
     if _is_for_nutpie(options):
         # The posterior lies along ridges, and jitter would throw the chains off them.
@@ -61,7 +69,7 @@ def _is_for_nutpie(options: dict[str, Any]) -> bool:
     return not any(others)
 
 
-def _with_defaults(posterior: Posterior, options: dict[str, Any]) -> dict[str, Any]:
+def _with_defaults(posterior: Posterior, options: dict[str, Any], straight: bool) -> dict[str, Any]:
     problem = posterior.problem
     defaults: dict[str, Any] = {"chains": 4, "cores": min(cores(), options.get("chains", 4))}
     # A small calibrated posterior is close to normal, and chains start at its mode.
@@ -72,6 +80,8 @@ def _with_defaults(posterior: Posterior, options: dict[str, Any]) -> dict[str, A
     defaults |= problem.copula.sampler_options()
     # Until the first adaptation trajectories are long, and a cap on their depth saves that work.
     nuts = {"adaptation": "diag"} if problem.latents else {"adaptation": "low_rank", "maxdepth": 7}
+    if straight:  # There is little left to adapt.
+        defaults |= {"tune": 150, "target_accept": 0.85, "nuts": {"adaptation": "diag"}}
     nuts |= defaults.pop("nuts", {}) | options.get("nuts", {})
     if "step" in options or "target_accept" in nuts:
         del defaults["target_accept"]
@@ -87,16 +97,37 @@ def _start(posterior: Posterior) -> np.ndarray:
     return calibration.mode + 0.3 * signs / np.sqrt(np.diag(calibration.precision).clip(1))
 
 
-def _target(model: Any, posterior: Posterior) -> Any:
+def _charts(posterior: Posterior, density: Surface) -> list[Chart]:
+    """Straighten the ridge of an LMC of two variables. Three or more identify their weights."""
+    problem, space = posterior.problem, posterior.space
+    is_lmc = isinstance(getattr(problem.copula, "correlation", None), LMC)
+    traded = any(p.name == "weights" and p.size == p.fixed.size == 2 for p in space.parameters)
+    if problem.latents or not (is_lmc and traded) or space.size > _MOST_STRAIGHTENED:
+        return []
+    mode = Peak(posterior.calibration.mode, posterior.calibration.precision)
+    return straightened(
+        density, peaks_around(density, mode, np.random.default_rng(0))[0], space, "weights"
+    )
+
+
+def _target(posterior: Posterior, density: Surface, charts: list[Chart]) -> Any:
     """Describe the posterior to nutpie, with all the parameters' values as one vector."""
-    space, start = posterior.space, _start(posterior)
-    density, point = log_density(model, space), pt.vector(shape=(space.size,))
-    values = straight_line([point], [joined(list(space.backward(point).values()))])
+    space, point = posterior.space, pt.vector(shape=(posterior.space.size,))
+    start = 0.7 * (-1.0) ** np.arange(space.size) if charts else _start(posterior)
+    backward = straight_line([point], [joined(list(space.backward(point).values()))])
+    for chart in charts:
+        density = chart.surface(density)
+
+    def values(own: np.ndarray) -> dict[str, np.ndarray]:
+        for chart in reversed(charts):
+            own = chart.point(own)
+        return {"values": backward(own)[0]}
+
     density(start)  # Compiles any kernel that is still missing, before the chains need it.
     return from_pyfunc(
         space.size,
         lambda: density,
-        lambda *_: lambda x: {"values": values(x)[0]},
+        lambda *_: values,
         [np.dtype(float)],
         [(space.size,)],
         ["values"],
@@ -105,7 +136,7 @@ def _target(model: Any, posterior: Posterior) -> Any:
 
 
 def _directly(
-    model: Any,
+    target: Any,
     posterior: Posterior,
     *,
     tune: int,
@@ -127,7 +158,7 @@ def _directly(
         settings["maxdepth"] = settings.pop("max_treedepth")
     generator(random_seed)
     seed = get_random_generator(random_seed).spawn(1)[0].integers(2**30)  # As pm.sample has it.
-    target, tune, began = _target(model, posterior), max(tune, 1), time.perf_counter()
+    tune, began = max(tune, 1), time.perf_counter()
     with NutpieProgressBarManager(chains, draws, progressbar) as bars:
         trace = nutpie.sample(
             target,

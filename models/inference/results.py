@@ -9,9 +9,11 @@ import xarray as xr
 from ...stations.errors import InputError, subject
 from ..assembly.fingerprint import stamps
 from ..inputs.limits import MOST_DRAWS, MOST_VALUES
-from ..work import progress
+from ..work import in_threads, progress
 from .density import OBSERVED
 from .posterior import Posterior
+
+_PIECE = 25
 
 
 def check_size(posterior: Posterior, draws: int) -> None:
@@ -62,14 +64,16 @@ def add_log_likelihood(idata: xr.DataTree, posterior: Posterior, shown: bool) ->
     shape = samples.sizes["chain"], samples.sizes["draw"], -1
     parts = [samples[p.name].values.reshape(shape) for p in posterior.space.parameters]
     values = np.concatenate(parts, axis=-1).reshape(shape[0] * shape[1], -1)
-    terms = []
-    with progress("Scoring replicates", len(values), shown) as advance:
-        for vector in values:
-            if (own := posterior.pointwise(vector)) is None:
-                return
-            terms.append(own)
-            advance(1)
+    if posterior.pointwise(values[0]) is None:
+        return
+    # Importance sampling repeats its draws.
+    distinct, index = np.unique(values, axis=0, return_inverse=True)
+    pieces, terms = np.array_split(distinct, -(-len(distinct) // _PIECE)), []
+    with progress("Scoring replicates", len(distinct), shown) as advance:
+        for own in in_threads(lambda piece: list(map(posterior.pointwise, piece)), pieces):
+            terms += own
+            advance(len(own))
     coords = {"chain": samples["chain"], "draw": samples["draw"], "time": problem.network.times}
     idata["log_likelihood"] = xr.Dataset(
-        {OBSERVED: (tuple(coords), np.reshape(terms, shape))}, coords
+        {OBSERVED: (tuple(coords), np.array(terms)[index].reshape(shape))}, coords
     )

@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 import pymc as pm
-import pytensor
 import pytensor.tensor as pt
 from pymc.distributions.distribution import support_point
 from pymc.distributions.shape_utils import change_dist_size
@@ -23,6 +22,7 @@ from pytensor.graph.traversal import ancestors
 
 from ...likelihoods.bivariate.base import Domain
 from ...likelihoods.kernel_op import Tensor
+from ...likelihoods.straight_line import straight_line
 from ...stations.errors import InputError
 from .scaled_beta import ScaledBeta
 
@@ -73,7 +73,7 @@ def _is_of(op: Any, family: str) -> bool:
 
 def evaluated(tensors: Sequence[Tensor]) -> list[np.ndarray]:
     """Compute tensors that have no inputs."""
-    return pytensor.function([], list(map(pt.as_tensor_variable, tensors)), mode=INTERPRETED)()
+    return list(map(np.array, straight_line([], list(map(pt.as_tensor_variable, tensors)))()))
 
 
 def _random_among(tensors: list[Tensor]) -> list[Tensor]:

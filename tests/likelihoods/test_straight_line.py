@@ -6,7 +6,7 @@ import numpy as np
 import pytensor
 import pytensor.tensor as pt
 import pytest
-from hypothesis import Phase, given, settings, strategies as st
+from hypothesis import Phase, example, given, settings, strategies as st
 from pytensor.compile.mode import Mode
 from pytensor.raise_op import Assert
 
@@ -27,12 +27,18 @@ STEPS = [
     lambda x, s: pt.concatenate([x[:1], pt.full((2, 4), s)]),
     lambda x, s: pt.linalg.cholesky(x @ x.T + np.eye(3)) @ pt.tanh(x),
     lambda x, s: pt.special.softmax(x, axis=1) + pt.logsumexp(x) + pt.diag(x[0])[:3],
+    lambda x, s: (x * 1.0 + 0.0) ** 1.0 / 1.0 + s * 0.0 - (np.zeros((3, 4)) + x[0]) + (0.0 - x) / 2,
+    lambda x, s: pt.switch(np.ones((3, 4), bool), x[0], s) + pt.switch(np.zeros(4, bool), s, x),
+    lambda x, s: x.ravel()[np.arange(12) // 2].reshape((3, 4)) + x[0][np.array([-1, 0, 0, 2])],
+    lambda x, s: pt.concatenate([x[:, 2:] * s, x[:, :2]], axis=1),
     lambda x, s: x * (x > 0).sum() + pt.clip(s, -0.5, 0.5) + (x < 0).astype("float64"),
 ]
 
 
-@settings(max_examples=20, derandomize=True, deadline=None, phases=[Phase.generate])
+@settings(max_examples=20, derandomize=True, deadline=None, phases=[Phase.explicit, Phase.generate])
+@example(STEPS[-5:], 0)
 @given(st.lists(st.sampled_from(STEPS), min_size=2, max_size=5), st.integers(0, 99))
+@pytensor.config.change_flags(cxx="")  # The interpreter would compile inner graphs.
 def test_values_and_gradients_are_pytensors(steps, seed):
     inputs = x, s = pt.matrix("x"), pt.scalar("s")
     for step in steps:
