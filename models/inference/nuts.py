@@ -27,7 +27,7 @@ from .ridge import Chart, straightened
 
 _DIRECT = {"draws", "tune", "chains", "cores", "random_seed", "progressbar", "target_accept"}
 _DIRECT |= {"nuts", "compute_convergence_checks"}
-"""The options that need nothing of `pm.sample`. With nutpie it ignores the last, too."""
+"""The options that need nothing of `pm.sample`."""
 _MOST_STRAIGHTENED = 60
 
 

@@ -6,7 +6,7 @@ import arviz as az
 import numpy as np
 import xarray as xr
 
-from ...stations.errors import InputError, subject
+from ...stations.errors import InputError, listing, subject, warn
 from ..assembly.fingerprint import stamps
 from ..inputs.limits import MOST_DRAWS, MOST_VALUES
 from ..work import in_threads, progress
@@ -14,6 +14,9 @@ from .density import OBSERVED
 from .posterior import Posterior
 
 _PIECE = 25
+_FEW_DRAWS = 400
+_MOST_R_HAT = 1.05
+_MOST_DIVERGING = 0.02
 
 
 def check_size(posterior: Posterior, draws: int) -> None:
@@ -42,6 +45,29 @@ def as_idata(posterior: Posterior, values: np.ndarray, attrs: dict[str, Any]) ->
     constants = {held.name: (f"{held.name}_dim_0", held.get_value())}
     idata["constant_data"] = xr.Dataset({**stamps(problem), **constants})
     return idata
+
+
+def warn_unless_converged(idata: xr.DataTree, posterior: Posterior) -> None:
+    """Warn of chains that plainly failed. Short ones are too noisy to judge."""
+    samples = idata["posterior"].to_dataset()
+    names = [p.name for p in posterior.problem.free if p.name in samples]
+    if not names or samples.sizes["draw"] < _FEW_DRAWS:
+        return
+    found = []
+    if samples.sizes["chain"] > 1:
+        r_hat = {name: float(x.max()) for name, x in az.rhat(samples[names]).items()}
+        if apart := [name for name, x in r_hat.items() if x > _MOST_R_HAT]:
+            worst = max(r_hat[name] for name in apart)
+            found.append(f"the chains disagree on {listing(apart)} (R-hat {worst:.2f})")
+    diverging = idata["sample_stats"].get("diverging") if "sample_stats" in idata else None
+    if diverging is not None and (share := float(diverging.mean())) > _MOST_DIVERGING:
+        found.append(f"{share:.0%} of the draws diverged")
+    if found:
+        warn(
+            f"{' and '.join(found)}, so this posterior cannot be trusted. Look at az.summary; "
+            "fix a parameter that the records do not determine, or sample with a longer tune and "
+            "a higher target_accept"
+        )
 
 
 def add_site_draws(idata: xr.DataTree, posterior: Posterior, rng: np.random.Generator) -> None:

@@ -21,7 +21,7 @@ _KNEE = 1.5
 """How many times the knee's value the mode's is."""
 _LEAST_PRECISION = 0.05
 _LONGEST_STEP = 0.5
-_JUMP = 8.0
+_JUMP = 12.0
 """A section so many of its widths from where it was expected belongs to another ridge."""
 _MOST_STEPS = 14
 _DEPTH = 7.0
@@ -108,12 +108,13 @@ def _traced(
     """Follow the ridge both ways from one section, with a first step along and across."""
     found = [first]
     for sign in (1, -1):
-        last, drift = first, sign * step[1:]
+        last, drift, bend = first, sign * step[1:], 0.0
         for _ in range(_MOST_STEPS):
-            guess = Peak(last.peak.point + drift, last.peak.precision)
+            guess = Peak(last.peak.point + drift + bend, last.peak.precision)
             if (new := _section(surface, basis, last.along + sign * step[0], guess)) is None:
                 break
-            last, drift = new, new.peak.point - last.peak.point
+            moved = new.peak.point - last.peak.point
+            last, drift, bend = new, moved, moved - drift
             found.append(new)
             if new.log_mass < max(x.log_mass for x in found) - _DEPTH:
                 break

@@ -13,7 +13,7 @@ from . import nuts
 from .density import added, log_density
 from .importance import MOST_EFFECTIVE_DRAWS, importance_sample
 from .posterior import Posterior
-from .results import add_log_likelihood, add_site_draws, as_idata, check_size
+from .results import add_log_likelihood, add_site_draws, as_idata, check_size, warn_unless_converged
 
 
 def fit(model: Any, posterior: Posterior, method: str, options: dict[str, Any]) -> xr.DataTree:
@@ -32,6 +32,8 @@ def fit(model: Any, posterior: Posterior, method: str, options: dict[str, Any]) 
             if method == "nuts"
             else _importance(model, posterior, **options)
         )
+        if options.get("compute_convergence_checks", True):
+            warn_unless_converged(idata, posterior)
         rng = generator(options.get("random_seed"))
         add_site_draws(idata, posterior, rng)
         # LOO assumes that the posterior is the likelihood's own, which a calibrated one is not.

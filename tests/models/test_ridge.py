@@ -32,8 +32,12 @@ def differenced(function, point):
 @pytest.mark.parametrize("point", [[0.3, -1, 0.5], [-2.6, 0.2, 2], [12, 0.1, -0.4]])
 def test_a_chart_keeps_the_law_even_beyond_what_was_traced(chart, point):
     point, surface = np.array(point), chart.surface(bent_funnel)
-    volume = np.linalg.slogdet(differenced(chart.point, point))[1]
-    assert surface(point)[0] == pytest.approx(bent_funnel(chart.point(point))[0] + volume, abs=1e-5)
+
+    def constant(x):
+        volume = np.linalg.slogdet(differenced(chart.point, x))[1]
+        return surface(x)[0] - bent_funnel(chart.point(x))[0] - volume
+
+    assert constant(point) == pytest.approx(constant(np.zeros(3)), abs=1e-5)
     assert_allclose(surface(point)[1], differenced(lambda x: surface(x)[0], point), 1e-4, 1e-4)
 
 

@@ -1,5 +1,7 @@
 """What `fit` samples, and what its draws claim."""
 
+import warnings
+
 import arviz as az
 import numpy as np
 import pandas as pd
@@ -14,6 +16,7 @@ from geocopula.models.inference.calibration import Calibration
 from geocopula.models.inference.density import log_density
 from geocopula.models.inference.importance import importance_sample, pareto_smoothed
 from geocopula.models.inference.loglik import Loglik
+from geocopula.models.inference.results import warn_unless_converged
 from geocopula.models.model import posterior_of
 from geocopula.models.parameters import Parameter
 from geocopula.models.parameters.priors import INTERPRETED, prior
@@ -187,6 +190,17 @@ def test_the_calibrated_surface_is_the_models_density():
     point = posterior.calibration.mode + [0.2, -0.5]
     assert ours(point)[0] == pytest.approx(pymcs(point)[0], rel=1e-10)
     np.testing.assert_allclose(ours(point)[1], pymcs(point)[1], rtol=1e-5)
+
+
+def test_chains_that_failed_are_reported():
+    posterior, rng = posterior_of(small_model()), np.random.default_rng(0)
+    draws = {"range": rng.random((2, 500)), "nugget": rng.random((2, 500))}
+    with warnings.catch_warnings(action="error"):
+        warn_unless_converged(az.from_dict({"posterior": draws}), posterior)
+    draws["nugget"][0] += 0.5
+    flags = {"diverging": np.arange(1000).reshape(2, 500) < 100}
+    with pytest.warns(gc.GeocopulaWarning, match="disagree on 'nugget'.*10% of the draws diverged"):
+        warn_unless_converged(az.from_dict({"posterior": draws, "sample_stats": flags}), posterior)
 
 
 def test_the_readmes_fit_converges_with_its_defaults():
