@@ -9,7 +9,6 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 
-from ...stations import calendars
 from ...stations.errors import InputError
 from ...stations.timeline import TimeAxis
 from ..estimators import arguments
@@ -35,7 +34,8 @@ def _panel(ax: Axes, records: Comparison, axis: TimeAxis, site: int, finding: An
     """Draw one finding, and say what the vertical axis shows."""
     rows = axis.locate(slice(finding.start, finding.end))
     shown = _window(records, site, rows, finding.reason)
-    times = calendars.ordinary(axis.times) if axis.dated else axis.times
+    # Matplotlib knows only the ordinary calendar, so others are drawn in years.
+    times = axis.years() if axis.times.dtype == object else axis.times
     own, expected = records.values[shown, site], records.expected[shown, site]
     around, x, what = records.unscaled(expected), times[shown], ""
     if len(x) > 2 * _CLOSE_UP and isinstance(records, RainComparison):
@@ -54,7 +54,7 @@ def _panel(ax: Axes, records: Comparison, axis: TimeAxis, site: int, finding: An
     half = np.median(np.diff(times)) / 2
     first, last = times[[max(rows[0], shown.start), min(rows[-1], shown.stop - 1)]]
     ax.axvspan(first - half, last + half, color=canvas.VERMILION, alpha=0.13, lw=0, label="Suspect")
-    if axis.dated:
+    if times.dtype.kind == "M":
         ax.xaxis.set_major_locator(locator := AutoDateLocator(minticks=3, maxticks=7))
         ax.xaxis.set_major_formatter(ConciseDateFormatter(locator))
     return what

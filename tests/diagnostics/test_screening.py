@@ -115,6 +115,25 @@ def test_sound_records_are_left_alone(table):
     assert gc.screen(model_of(table), None)["records"].sum() < 0.002 * table.size
 
 
+@pytest.mark.parametrize(
+    "times",
+    [
+        range(1500, 2000),
+        pd.date_range("1950", periods=500, freq="MS"),
+        xr.date_range("2100", periods=500, calendar="360_day", use_cftime=True),
+    ],
+    ids=["years", "months", "model calendar"],
+)
+def test_every_kind_of_time_is_screened_masked_and_drawn(times):
+    model = model_of(HEAT.assign(s3=5.0).set_axis(times))
+    report = gc.screen(model, None).head(1)
+    assert report[["site", "reason", "records"]].values.tolist() == [["s3", "stuck", 500]]
+    assert gc.mask_suspect(model.data, report).sel(site="s3").isnull().all()
+    (ax,) = gc.plots.screening(model, None, report)
+    assert len(ax.lines[0].get_xydata()) == 500
+    plt.close(ax.figure)
+
+
 def test_a_gauge_that_is_read_at_another_hour_is_not_called_late():
     blend = RAIN.assign(s3=(0.45 * RAIN["s3"] + 0.55 * RAIN["s3"].shift(fill_value=0)).round(1))
     assert "late" not in gc.screen(model_of(blend), None)["reason"].tolist()

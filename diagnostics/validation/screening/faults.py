@@ -29,7 +29,7 @@ def stuck(search: Search) -> Iterator[Finding]:
     weights[same] = -np.log(chance.to_numpy()[same[known]]) / 2
     for site, second, last, evidence in stretches(weights, search.enough):
         first = np.flatnonzero(np.isfinite(values[:second, site]))[-1]
-        moved, spread = (x[first : last + 1, site] for x in (records.expected, records.spread))
+        moved, spread = (x[first : last + 1, site] for x in (records.near.mean, records.spread))
         if np.fmax.reduce(moved) - np.fmin.reduce(moved) > 2 * medians(spread[:, None])[0]:
             yield Finding(site, first, last, "stuck", evidence)
 

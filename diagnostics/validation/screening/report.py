@@ -24,6 +24,7 @@ _PASSES = 3
 _FEWEST_TIMES, _FEWEST_SITES = 20, 3
 _REPLICATES = 3000
 _COLUMNS = ("start", "end", "reason", "evidence", "records", "observed", "expected", "detail")
+_IN_STEPS = ("late", "early", "accumulated")
 _DETAILS = {
     "stuck": "the same value throughout, while the neighbours change",
     "blocked": "next to none of the rain that fell around it",
@@ -125,7 +126,7 @@ def _row(finding: Finding, records: Comparison, axis: TimeAxis) -> tuple:
     ]
     detail = _DETAILS[finding.reason].format(
         size=size,
-        lag=axis.describe(size * axis.step),
+        lag=axis.describe(size * axis.step) if finding.reason in _IN_STEPS else "",
         shift=f"a factor of {size:.2g}" if rain else f"{size:+.3g}",
     )
     ends = axis.times[[finding.first, finding.last]]
