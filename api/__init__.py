@@ -30,6 +30,7 @@ _NAMES = {
     ),
     "models.margins": ("BySite", "Trend"),
     "models.model": ("Model",),
+    "models.choosing.suggest": ("suggest",),
     "models.saving.files": ("load", "save"),
     "diagnostics.validation.comparison": ("compare",),
     "diagnostics.validation.cross_validation": ("cross_validate",),

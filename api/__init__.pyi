@@ -6,6 +6,7 @@ from .diagnostics.validation.comparison import compare as compare
 from .diagnostics.validation.cross_validation import cross_validate as cross_validate
 from .diagnostics.validation.nested import likelihood_ratio as likelihood_ratio
 from .models import margins as margins
+from .models.choosing.suggest import suggest as suggest
 from .models.copulas import (
     TEG as TEG,
     BrownResnick as BrownResnick,

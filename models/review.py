@@ -21,7 +21,7 @@ def review(posterior: Posterior) -> None:
     _refuse_unlearnable(problem)
     messages = findings(problem.network.data) + _lengths(problem)
     messages += [text for part in problem.margins.parts for text in part.advice()]
-    if problem.likelihood.name != "pairwise" and problem.free:
+    if problem.likelihood.name in ("full", "vecchia") and problem.free:
         starts = [np.full(p.size, p.start or 0.0) for p in posterior.space.parameters]
         scores = np.ma.masked_invalid(posterior.loglik.records(np.concatenate(starts))[0])
         means = scores.reshape(len(scores), len(problem.network.variables), -1).mean(axis=2).T

@@ -131,6 +131,7 @@ def block_maxima(
         [k for k, c in result.coords.items() if "time" in c.dims and k != "time"]
     )
     result.attrs = {k: v for k, v in data.attrs.items() if k != "time_stamp"}
+    result.attrs["cell_methods"] = "time: maximum"
     _announce_losses(data, result, min_coverage)
     if axis.change_of_step:
         warn(f"{axis.change_of_step}, so the maxima are of records of different lengths")

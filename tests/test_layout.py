@@ -52,7 +52,7 @@ ROOMS = [
     "inference",
     "prediction",
 ]
-"""Each imports only from those before it, and from `work`; `saving` comes after `model.py`."""
+"""Each imports only from those before it, and from `work`; the other rooms follow `Model`."""
 
 
 @pytest.mark.parametrize("room", ROOMS)

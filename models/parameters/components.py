@@ -34,7 +34,9 @@ class Described:
     def from_arguments(cls, arguments: dict[str, Any]) -> Self:
         """Build the part again from `arguments()`."""
         options = dict(arguments)
-        return cls(*options.pop(cls._starred(), ()), **options)
+        spec = inspect.getfullargspec(cls.__init__)
+        leading = [options.pop(name) for name in spec.args[1:] if spec.varargs]
+        return cls(*leading, *options.pop(cls._starred(), ()), **options)
 
     @classmethod
     def _starred(cls) -> str:
@@ -42,11 +44,15 @@ class Described:
         spec = inspect.getfullargspec(cls.__init__)
         return spec.varargs or ""
 
+    def written(self, text: Callable[[Any], str]) -> list[str]:
+        """Write the arguments of the call that makes the part, with `text` for each value."""
+        named, spec = self.arguments(), inspect.getfullargspec(type(self).__init__)
+        leading = [named.pop(name) for name in spec.args[1:] if spec.varargs]
+        listed = map(text, [*leading, *named.pop(self._starred(), ())])
+        return [*listed, *(f"{k}={text(v)}" for k, v in named.items())]
+
     def __repr__(self) -> str:
-        named = self.arguments()
-        starred = map(_text, named.pop(self._starred(), ()))
-        arguments = ", ".join([*starred, *(f"{k}={_text(v)}" for k, v in named.items())])
-        return f"{type(self).__name__}({arguments})"
+        return f"{type(self).__name__}({', '.join(self.written(_text))})"
 
 
 def _text(value: Any) -> str:

@@ -1,0 +1,45 @@
+"""Which copula suits a network, and why."""
+
+from typing import Any
+
+from ..copulas import Gaussian, ScaleMixture, StudentT
+from ..correlations import AR1, Learned, PoweredExponential, Product, Sum
+from .margin_rules import MANY_ZEROS
+from .traits import Traits
+
+_DF = 20
+"""Fitted degrees of freedom follow the tails, and fall too low to predict ordinary times well."""
+
+_FEWEST_TO_LEARN, _MOST_TO_LEARN = 100, 5_000_000
+_MOST_SITES_TO_LEARN, _MANY_SITES, _FEWEST_FOR_LAYERS = 1000, 2000, 12
+_LEAST_MEMORY, _LEAST_MEMORY_OF_RAIN = 0.3, 0.6
+
+
+def chosen_copula(
+    traits: Traits, fixed: list[str], guides: list[str]
+) -> tuple[Any, Any, list[str]]:
+    """Give a copula for one variable, its serial dependence, and the reasons."""
+    sites, is_rain = len(traits.network.sites), traits.zeros > MANY_ZEROS
+    if traits.extremes:
+        return ScaleMixture(), None, ["ScaleMixture finds out whether extremes strike together"]
+    if traits.is_snapshot:
+        correlation = PoweredExponential(smoothness=1) if sites > _MANY_SITES else None
+        return Gaussian(correlation), None, ["so few times cannot tell one copula from another"]
+    correlation, serial, guided_rain = None, None, is_rain and bool(guides)
+    reasons = ["a Student scale lets the intervals widen at times when the stations disagree"]
+    if fixed and not is_rain and sites >= _FEWEST_FOR_LAYERS:
+        correlation = _layers(fixed[0])
+        reasons.append(f"a layer in {fixed[0]!r} lets its effect change from time to time")
+    small = sites <= _MOST_SITES_TO_LEARN and traits.values.size <= _MOST_TO_LEARN
+    if traits.times >= _FEWEST_TO_LEARN and small and not guided_rain:
+        correlation = Learned(correlation)
+        reasons.append(f"{traits.times:,} times are enough to learn the stations' own correlations")
+    if traits.memory > (_LEAST_MEMORY_OF_RAIN if is_rain else _LEAST_MEMORY) and not guided_rain:
+        serial = AR1()
+        reasons.append(f"each time is like the last (correlation {traits.memory:.2f})")
+    return StudentT(correlation, _DF), serial, reasons
+
+
+def _layers(name: str) -> Sum:
+    in_distance, in_covariate = (PoweredExponential(smoothness=1, on=on) for on in (None, name))
+    return Sum(in_distance, in_covariate, Product(in_distance, in_covariate))
