@@ -118,7 +118,7 @@ class _Script:
                 body.append(f"{', '.join(names)} = {text}")
                 needed |= _names_in(text)
         source = "\n    ".join([f"def run({', '.join(self.arguments)}):", *reversed(body)])
-        scope = {name: self.known[name] for name in needed & self.known.keys()} | {"np": np}
+        scope: dict = {name: self.known[name] for name in needed & self.known.keys()} | {"np": np}
         exec(compile(source, "<straight-line graph>", "exec"), scope)
         return np.errstate(all="ignore")(scope["run"])
 

@@ -82,7 +82,7 @@ def estimate(loglik: Loglik) -> Estimate:
     )
     penalty = float(np.trace(spread @ inverse))
     # A composite likelihood overstates its evidence by about its penalty for one parameter.
-    unit = max(penalty / max(inside.sum(), 1), 1)
+    unit = max(penalty / max(int(inside.sum()), 1), 1)
     plain = np.full(len(values), np.nan)
     plain[inside] = np.sqrt(np.diag(inverse)) * np.abs(slopes[inside])
     found = doubts(loglik, values, np.fmax(errors, plain), unit)

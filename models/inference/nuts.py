@@ -149,7 +149,7 @@ def _directly(
     target_accept: float | None = None,
     compute_convergence_checks: bool = True,
 ) -> xr.DataTree:
-    settings = {"target_accept": target_accept} | nuts
+    settings: dict[str, Any] = {"target_accept": target_accept} | nuts
     if target_accept is not None and "target_accept" in nuts:
         raise InputError("target_accept is given twice: on its own, and in nuts")
     if not 0 < settings["target_accept"] < 1:

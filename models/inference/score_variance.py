@@ -28,7 +28,7 @@ class Variability:
         self.rows = np.flatnonzero(counts)
         # Only records that share a time say anything of their dependence.
         partners = (counts[self.rows] - 1.0).clip(0)
-        self.times = np.count_nonzero(partners)
+        self.times = int(np.count_nonzero(partners))
         few_matter = partners.sum() ** 2 < FEW_TIMES / 2 * (partners @ partners)
         self.simulates, self.block = self.times < FEW_TIMES or few_matter, 0
         if not self.simulates:
