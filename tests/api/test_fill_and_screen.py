@@ -150,3 +150,14 @@ def test_only_arguments_become_flags_and_only_those_that_the_command_has():
     assert in_flags(error, {"missing", "margin"}) == (
         "site 'missing=[1]': set --missing=-9 --missing NA or chunks=, --margin gev"
     )
+
+
+def test_fill_takes_the_model_that_suggest_prints(capsys):
+    wanted = gc.suggest(gc.read_observations("heat.csv", "stations.csv"))
+    assert run("suggest heat.csv --sites stations.csv") == 0
+    assert str(wanted) in capsys.readouterr().out
+    assert run("fill heat.csv --sites stations.csv --draws 50 --out f.csv") == 0
+    assert str(wanted) in capsys.readouterr().out
+    gaps, truth = pd.read_csv("f.csv").query("filled == 1"), normal_table(SITES, 400).iloc[5:8, 0]
+    assert (abs(gaps["value"] - truth.values) < gaps["upper"] - gaps["lower"]).all()
+    assert (gaps["upper"] - gaps["lower"]).max() < 2  # The climate's own interval is 3.3 wide.
