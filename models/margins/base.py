@@ -211,6 +211,10 @@ class Fitted(ABC):
         """Give the share (draw, 1, target) of the extreme records that are separate events."""
         return 1.0
 
+    def keeps_climates(self) -> bool:
+        """Say whether a site may lastingly differ from its neighbours, beyond any covariates."""
+        return False
+
     def changes_with_time(self) -> bool:
         """Say whether the law has seasons or a trend."""
         return False

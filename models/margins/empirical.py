@@ -223,6 +223,9 @@ class _Ranks(Ranked):
             scores[where] = np.interp(values[where], self.distinct[known], ranks[known])
         return scores - shift
 
+    def keeps_climates(self) -> bool:
+        return not self.pooled
+
     def highest_level(self) -> float:
         sizes = self._sorted[1]
         return float(1 - 1 / (np.median(sizes[sizes > 0]) + 1))

@@ -44,6 +44,7 @@ class Guide:
         values = np.broadcast_to(values, series.values.shape)
         both = np.isfinite(values + series.values)
         own, records = values[both], series.values[both]
+        self.missing = 1 - both.sum() / np.sum(~np.isnan(series.values))
         distinct, counts = np.unique(own, return_counts=True)
         if len(distinct) < 2:
             raise InputError(f"the guide {name!r} is {own[0]:g} at every record, so cannot guide")

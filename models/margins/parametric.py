@@ -217,6 +217,9 @@ class _Parametric(Fitted):
     def advice(self) -> list[str]:
         return self.series.doubts() if self.site_fit else []
 
+    def keeps_climates(self) -> bool:
+        return self.site_fit is not None
+
     def changes_with_time(self) -> bool:
         return any(effect.of_times.size for effect in self.effects)
 

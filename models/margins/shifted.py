@@ -215,6 +215,12 @@ class Shifted(Wrapped):
         }
         return other
 
+    def keeps_climates(self) -> bool:
+        return (
+            self.inner.keeps_climates()
+            or self._shift(tuple(range(len(self.guides)))).climate is not None
+        )
+
     def changes_with_time(self) -> bool:
         return self.inner.changes_with_time() or any(guide.varies for guide in self.guides)
 
@@ -231,6 +237,11 @@ class Shifted(Wrapped):
             )
             line = f"{shift.line.intercept:.2f}{slopes}, sd {shift.line.scale:.2f}"
             found.append(f"{prefix}score = {line}, fitted first")
+        found += [
+            f"{guide.name} is missing at {100 * guide.missing:.2g}% of the records, which go without it"
+            for guide in self.guides
+            if guide.missing
+        ]
         if shift.climate:
             found.append(f"{prefix}climate[site]: {shift.climate}, fitted first")
         return found

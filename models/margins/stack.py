@@ -8,12 +8,13 @@ import numpy as np
 import pytensor.tensor as pt
 
 from ...likelihoods.kernel_op import Tensor
-from ...stations.errors import InputError, listing
+from ...stations.errors import InputError, listing, warn
 from ..inputs.network import Network
 from ..inputs.targets import Query
 from ..parameters import Parameter, Values, require
 from .base import Fitted, Levels, Margin, Series
 from .effects import safe_name
+from .totals import sites_differ
 
 
 @dataclass(frozen=True, eq=False)
@@ -118,6 +119,18 @@ class Margins:
         each = zip(self.parts, np.split(scores, len(self.parts), axis=-1), strict=True)
         values = [part.values(z, draws, query.reseeded(k)) for k, (part, z) in enumerate(each)]
         return np.stack(values, axis=-1)
+
+    def warn_of_sums(self) -> None:
+        """Warn where the sites plainly have climates that their margin lacks."""
+        for part in (part for part in self.parts if not part.keeps_climates()):
+            series = part.series
+            scores = part.scores(part.first_estimates(), *map(np.arange, series.values.shape))[0]
+            if sites_differ(scores[0], series.network.stations.positions):
+                warn(
+                    f"the sites differ lastingly in {series.name}, which the margin does not allow "
+                    "for, so intervals of sums over time are too narrow; use Rain(), Ranks(), or "
+                    "parameters that are BySite()"
+                )
 
     def signs(self, targets: int) -> np.ndarray:
         """Give -1 for each point of a reflected variable, and 1 for the others."""

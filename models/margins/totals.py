@@ -29,6 +29,17 @@ def neighbour_matrix(positions: np.ndarray, count: int = _NEIGHBOURS) -> csr_arr
     return csr_array((np.tile(weights / weights.sum(), sites), near.ravel(), starts), (sites,) * 2)
 
 
+def sites_differ(scores: np.ndarray, positions: np.ndarray) -> bool:
+    """Say whether most sites' scores (time, site) stay clearly above or below their neighbours'."""
+    present, near = ~np.isnan(scores), neighbour_matrix(positions).T
+    if len(scores) < FEWEST_TIMES:
+        return False
+    weights = np.where(present @ near > 0, present @ near, np.nan)
+    gaps = np.ma.masked_invalid(scores - np.nan_to_num(scores) @ near / weights)
+    ratios = abs(gaps.mean(axis=0)) / gaps.std(axis=0) * np.sqrt(gaps.count(axis=0))
+    return bool(np.ma.median(ratios) > 2)  # By chance it is 0.67.
+
+
 class Estimates(NamedTuple):
     """The stations' own shifts and their variances, and what each time adds to the shifts."""
 

@@ -63,6 +63,9 @@ class Wrapped(Fitted):
     def extremal_index(self, draws: Values, query: Query) -> np.ndarray | float:
         return self.inner.extremal_index(draws, query)
 
+    def keeps_climates(self) -> bool:
+        return self.inner.keeps_climates()
+
     def changes_with_time(self) -> bool:
         return self.inner.changes_with_time()
 

@@ -219,6 +219,8 @@ class Predictive:
         check_count(max_cells, "max_cells")
         rising = np.unique(rows)
         periods = checked_periods(network.axis, rising, period)
+        if period is not None:
+            problem.margins.warn_of_sums()
         asked = {"rows": rising, "draws": draws, "seed": random_seed}
         request, cut, ground = Request.over(
             problem, areas, grid, max_cells, covariates=covariates, crs=crs, **asked

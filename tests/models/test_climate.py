@@ -1,10 +1,12 @@
 """Sites' lasting climates, and margins of stations whose periods differ."""
 
+import warnings
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import pytest
+import shapely
 from hypothesis import given, strategies as st
 from numpy.testing import assert_allclose
 from scipy.spatial.distance import cdist
@@ -189,3 +191,21 @@ def test_random_gaps_get_no_stand_ins(seed, share):
     values[np.random.default_rng(seed).random(values.shape) < share] = np.nan
     found = extended(values, sites[["x", "y"]].values)
     assert np.array_equal(found.values, values, equal_nan=True)
+
+
+def test_sums_under_one_law_are_doubted_only_where_sites_differ():
+    sites = square_sites(15)
+    weather, climates = gaussian_records(sites, 200), gaussian_records(sites, 1, 0.1, seed=9)
+    one_law, box = margins.Ranks(pooled=True), {"box": shapely.box(0.4, 0.4, 0.6, 0.6)}
+
+    def sums(values, margin):
+        model = gc.Model(observed(values, sites), KNOWN, margin)
+        model.areal(
+            None, box, times=slice("2001-01", "2001-01"), period="1MS", draws=2, max_cells=4
+        )
+
+    with pytest.warns(gc.GeocopulaWarning, match="intervals of sums over time are too narrow"):
+        sums(weather + 0.5 * climates, one_law)
+    with warnings.catch_warnings(action="error"):
+        sums(weather, one_law)
+        sums(weather + 0.5 * climates, margins.Ranks())
