@@ -43,6 +43,12 @@ class Series:
         """The records with stand-ins for some gaps, for estimating each site's own margin."""
         return extended(self.values, self.network.stations.positions)
 
+    def corrections(self) -> list[str]:
+        """Name the sites whose margins were brought to the network's whole period."""
+        moved = np.any(np.isnan(self.values) & ~np.isnan(self.extended.values), axis=0)
+        sites = listing(self.network.sites.index[moved], 3)
+        return [f"{self.name} at {sites}: brought to the whole period"] if moved.any() else []
+
     def doubts(self) -> list[str]:
         """Name the sites whose periods are too unlike the others' to correct their margins."""
         if not (doubtful := self.extended.doubtful).any():

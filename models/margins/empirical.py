@@ -223,6 +223,9 @@ class _Ranks(Ranked):
             scores[where] = np.interp(values[where], self.distinct[known], ranks[known])
         return scores - shift
 
+    def notes(self) -> list[str]:
+        return [] if self.pooled else self.series.corrections()
+
     def keeps_climates(self) -> bool:
         return not self.pooled
 

@@ -25,9 +25,7 @@ from .variation import LINKS, Role
 def fit_law(law: Law, roles: list[Role], series: Series, threshold: float = -np.inf) -> Fitted:
     """Fit a law to a series, whose records up to `threshold` are dry."""
     effects = [Effect(role, series) for role in roles]
-    # Stand-ins know nothing of covariates that change with time, which do their job anyway.
-    extend = any(e.pooled for e in effects) and all(len(e.of_times) == 1 for e in effects)
-    values = series.extended.values if extend else series.values
+    values = series.extended.values if _extends(effects) else series.values
     dry = values <= threshold
     values, censored = np.where(dry, 0, values), np.zeros(dry.shape, bool)
     if series.censor is not None:
@@ -41,6 +39,11 @@ def fit_law(law: Law, roles: list[Role], series: Series, threshold: float = -np.
     return _Parametric(
         law, effects, stage, np.where(gaps, np.nan, values), (censored | dry) & ~gaps
     )
+
+
+def _extends(effects: list[Effect]) -> bool:
+    """Say whether gaps get stand-ins. A covariate that changes with time does their job."""
+    return any(e.pooled for e in effects) and all(len(e.of_times) == 1 for e in effects)
 
 
 def _stuck(exact: np.ndarray) -> np.ndarray:
@@ -215,7 +218,7 @@ class _Parametric(Fitted):
         return draws
 
     def advice(self) -> list[str]:
-        return self.series.doubts() if self.site_fit else []
+        return self.series.doubts() if _extends(self.effects) else []
 
     def keeps_climates(self) -> bool:
         return self.site_fit is not None
@@ -228,4 +231,5 @@ class _Parametric(Fitted):
         return " ".join([*laws, *(effect.link for effect in self.effects)])
 
     def notes(self) -> list[str]:
-        return [f"{e.name}[site]: {e.variation!r}, fitted first" for e in self.effects if e.by_site]
+        own = [f"{e.name}[site]: {e.variation!r}, fitted first" for e in self.effects if e.by_site]
+        return own + (self.series.corrections() if _extends(self.effects) else [])

@@ -61,18 +61,28 @@ def _donors(own: np.ndarray, others: np.ndarray, gaps: np.ndarray) -> list[tuple
     return sorted(found, reverse=True)
 
 
-def _is_biased(records: np.ndarray, stand_ins: np.ndarray) -> bool:
-    """Say whether the gaps differ from the records, in level or in spread, by more than chance."""
-    both, share = np.r_[records, stand_ins], len(stand_ins) / (len(records) + len(stand_ins))
-    for x in (both, np.abs(both - np.median(both))):
-        gap = abs(x[len(records) :].mean() - x[: len(records)].mean()) / (x.std() or 1.0)
-        if gap * share > _SMALL_BIAS and gap * np.sqrt(share * len(records)) > _CHANCE:
+def _differ(series: np.ndarray, gaps: np.ndarray, strictness: float = 1.0) -> bool:
+    """Say whether any series (time, column) has another level or spread during the `gaps`."""
+    present = ~np.isnan(series)
+    inside, count = present[gaps].sum(axis=0), present.sum(axis=0).clip(1)
+    for _ in ("level", "spread"):
+        centred = np.where(present, series - np.where(present, series, 0).sum(axis=0) / count, 0)
+        sd = np.sqrt(np.sum(centred**2, axis=0) / count) + 1e-300
+        bias = abs(centred[gaps].sum(axis=0)) / (count - inside).clip(1) / sd
+        errors = bias * np.sqrt(count * (count - inside) / inside.clip(1))
+        if np.any((bias > strictness * _SMALL_BIAS) & (errors > strictness * _CHANCE)):
             return True
+        series = abs(centred)
     return False
 
 
 def _stand_ins(own: np.ndarray, others: np.ndarray, gaps: np.ndarray) -> tuple[np.ndarray, bool]:
     """Give a site's series with stand-ins if it needs them, and say whether to doubt it."""
+    nearest = np.where((gaps | ~np.isnan(own))[:, None], others[:, :_DONORS], np.nan)
+    if np.isnan(nearest).mean(axis=0, where=gaps[:, None]).min() < 0.1 and not _differ(
+        nearest, gaps, 0.7
+    ):
+        return own, False  # Most sites end here, which keeps a large network quick.
     filled, rng, unlinked = own.copy(), np.random.default_rng(0), gaps.copy()
     for rho, k in _donors(own, others, gaps):
         other = others[:, k]
@@ -82,7 +92,7 @@ def _stand_ins(own: np.ndarray, others: np.ndarray, gaps: np.ndarray) -> tuple[n
             filled[wanted] = _analogues(own[shared], other[shared], other[wanted], rho, rng)
     records, stand_ins = own[~np.isnan(own)], filled[np.isnan(own) & ~np.isnan(filled)]
     apart = bool(unlinked.sum() > len(records) and not np.isnan(others[unlinked]).all())
-    if not len(stand_ins) or not _is_biased(records, stand_ins):
+    if not len(stand_ins) or not _differ(filled[:, None], gaps):
         return own, apart and not len(stand_ins)
     outside = np.sum((stand_ins < records.min()) | (stand_ins > records.max()))
     return filled, bool(outside > len(records))

@@ -238,7 +238,7 @@ class Shifted(Wrapped):
             line = f"{shift.line.intercept:.2f}{slopes}, sd {shift.line.scale:.2f}"
             found.append(f"{prefix}score = {line}, fitted first")
         found += [
-            f"{guide.name} is missing at {100 * guide.missing:.2g}% of the records, which go without it"
+            f"{guide.name} is missing at {100 * guide.missing:.2g}% of the records"
             for guide in self.guides
             if guide.missing
         ]

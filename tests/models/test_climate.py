@@ -158,6 +158,7 @@ def test_a_station_without_summers_has_them_filled(margin):
         model = gc.Model(observed(values, sites), copula, margin)
         draws = pooled(model.predict(None, draws=50, **QUIET))[:, gaps & summer, 2]
         assert abs(draws.mean() - truth[gaps & summer, 2].mean()) < 0.6
+        assert ("'s2': brought to the whole period" in repr(model)) == (gaps is summer)
         covered.append(coverage(draws, truth[gaps & summer, 2]))
     assert covered[0] > max(covered[1] - 0.08, 0.75)
 
