@@ -4,6 +4,7 @@ Formulas are traced once, then differentiated and compiled. So they use plain ar
 functions here, and `where` in place of `if`.
 """
 
+from .fields import extremes
 from .fields.base import Field, Records
 from .fields.gaussian import GaussianField
 from .likelihoods import bivariate
@@ -40,6 +41,7 @@ __all__ = [
     "bivariate",
     "exp",
     "expm1",
+    "extremes",
     "log",
     "log1p",
     "maximum",

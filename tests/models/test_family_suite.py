@@ -1,4 +1,4 @@
-"""What every spatial copula must do. A new family joins by a line in FAMILIES."""
+"""What every spatial copula must do. A registered family must have a line in FAMILIES."""
 
 import arviz as az
 import numpy as np
@@ -9,6 +9,7 @@ from scipy import stats
 from scipy.special import ndtr, ndtri
 
 import geocopula as gc
+from geocopula.likelihoods.straight_line import straight_line
 from support.fields import observed, pooled, quick_fit, square_sites
 
 
@@ -81,6 +82,21 @@ def censored_model(family, uniforms):
     data[::7, 2] = np.nan
     copula = family(None)
     return gc.Model(data, copula, gc.margins.Uniform(), censor=0.3 if copula.has_pairs else None)
+
+
+def test_every_registered_copula_of_the_package_is_here():
+    zoo = gc.extend.registered(gc.extend.Copula).values()
+    tested = {type(family(LENGTH)) for family in FAMILIES.values()}
+    assert {x for x in zoo if x.__module__.startswith("geocopula")} == tested
+
+
+@pytest.mark.filterwarnings("ignore:logp of")
+def test_logp_of_two_sites_is_the_pairs_density(family):
+    u, copula = np.array([[0.3, 0.6], [0.9, 0.8]]), family(LENGTH)
+    if not copula.has_pairs:
+        pytest.skip("its density given the latent factors is tested with the factor models")
+    tensors = [copula.logp(u, SITES[:2]), copula.pair(APART).logpdf(*u.T)]
+    assert_allclose(*straight_line([], tensors)(), rtol=1e-4, atol=1e-5)
 
 
 def test_simulated_margins_are_uniform(uniforms):
