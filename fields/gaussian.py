@@ -38,21 +38,24 @@ class GaussianField(Field):
     """Whether several latent values give the same score."""
     shares_parameters = True
 
-    def _copies(self) -> int:
+    def copy_count(self) -> int:
+        """Count the independent latent fields; a record bounds the largest of them."""
         return 1
 
-    def _df(self) -> Any:
+    def scale_df(self) -> Any:
+        """Give the degrees of freedom of the Student scale that a time's values share."""
         return np.inf
 
-    def _pre_images(self, scores: np.ndarray) -> tuple[Any, np.ndarray, Any]:
+    def pre_images(self, scores: np.ndarray) -> tuple[Any, np.ndarray, Any]:
         """Give the low and the high latent value behind scores, and the high one's log odds."""
         return -np.inf, scores, 0.0
 
-    def _scores(self, latent: np.ndarray) -> np.ndarray:
+    def to_scores(self, latent: np.ndarray) -> np.ndarray:
         """Turn latent values (copy, draw, time, point) into scores."""
         return latent[0]
 
-    def _scales(self, shape: tuple[int, ...], points: Points, rng: np.random.Generator) -> Any:
+    def new_scales(self, shape: tuple[int, ...], points: Points, rng: np.random.Generator) -> Any:
+        """Draw the scales (draw, time, 1) of a simulation."""
         return 1.0
 
     def simulate(self, points: Points, n: int, rng: np.random.Generator) -> np.ndarray:
@@ -69,16 +72,16 @@ class GaussianField(Field):
             head = white[..., exact] @ root.mT
             return self._continued(points, head, white[..., exact.stop :])
 
-        latent = np.stack([self._coloured(noise, points) for _ in range(self._copies())])
-        scales = self._scales((len(root), n, 1), points, rng)
-        return self._scores(latent * scales)[..., np.argsort(order)]
+        latent = np.stack([self._coloured(noise, points) for _ in range(self.copy_count())])
+        scales = self.new_scales((len(root), n, 1), points, rng)
+        return self.to_scores(latent * scales)[..., np.argsort(order)]
 
     def series(
         self, dynamics: Dynamics, points: Points, steps: np.ndarray, rng: np.random.Generator
     ) -> np.ndarray:
         """Draw scores (draw, time, point) whose latent values follow `dynamics`."""
-        latent = np.stack([dynamics.simulate(steps, rng) for _ in range(self._copies())])
-        return self._scores(latent * self._scales((*latent.shape[1:3], 1), points, rng))
+        latent = np.stack([dynamics.simulate(steps, rng) for _ in range(self.copy_count())])
+        return self.to_scores(latent * self.new_scales((*latent.shape[1:3], 1), points, rng))
 
     def _coloured(self, noise: Any, points: Points) -> np.ndarray:
         return noise() if self.memory is None else self.memory.colour(noise, points)
@@ -90,7 +93,7 @@ class GaussianField(Field):
 
     def _bounds(self, scores: np.ndarray) -> np.ndarray:
         gaps = np.isnan(scores)
-        bounds = np.stack(np.broadcast_arrays(*self._pre_images(np.where(gaps, 0, scores))))
+        bounds = np.stack(np.broadcast_arrays(*self.pre_images(np.where(gaps, 0, scores))))
         bounds[1, gaps] = np.nan
         return bounds
 
@@ -102,10 +105,17 @@ class GaussianField(Field):
         repeats = 1 if scores.strides[0] else len(scores) // runs  # The same in every draw.
         own = scores[::repeats]
         bounds = self._bounds(_in_runs(own, runs)).reshape(3, *own.shape)
-        df = np.broadcast_to(self._df(), runs).astype(float)
+        df = np.broadcast_to(self.scale_df(), runs).astype(float)
         censored, seeds = np.ascontiguousarray(records.censored), records.seeds.astype(np.uint32)
         return hidden_values(
-            kriging.matrix, kriging.precision, bounds, censored, df, self._copies(), seeds, repeats
+            kriging.matrix,
+            kriging.precision,
+            bounds,
+            censored,
+            df,
+            self.copy_count(),
+            seeds,
+            repeats,
         )
 
     def completed(self, records: Records, fill: Callable) -> np.ndarray:
@@ -115,12 +125,13 @@ class GaussianField(Field):
         """
         if self.has_branches:
             latent = self._hidden(records, Kriging(self.correlation, records.points))[0]
-            return self._scores(np.stack([fill(x, False, np.inf) for x in latent]))
-        filled = fill(self._bounds(records.scores)[1], records.censored, self._innovation_df())
-        return self._scores(filled[None])
+            return self.to_scores(np.stack([fill(x, False, np.inf) for x in latent]))
+        filled = fill(self._bounds(records.scores)[1], records.censored, self.innovation_df())
+        return self.to_scores(filled[None])
 
-    def _innovation_df(self) -> Any:
-        return self._df()
+    def innovation_df(self) -> Any:
+        """Give the degrees of freedom with which `completed` draws at the stations."""
+        return self.scale_df()
 
     def _at_stations(self, records: Records) -> tuple[Kriging, list[np.ndarray], np.ndarray]:
         """Draw each latent copy at the stations, over the field's scale (draw, time, 1)."""
@@ -136,8 +147,8 @@ class GaussianField(Field):
         hidden = self.has_branches or self.memory is not None or records.censored.any()
         if len(records.points) > MOST_EXACT and not hidden:
             latent = replace(records, scores=self._bounds(records.scores)[1])
-            df = np.broadcast_to(self._df(), len(records.scores))
-            return self._scores(given_many(self.correlation, latent, targets, df)[None])
+            df = np.broadcast_to(self.scale_df(), len(records.scores))
+            return self.to_scores(given_many(self.correlation, latent, targets, df)[None])
         return self._joint_with_all(records, targets)
 
     def _joint_with_all(self, records: Records, targets: Points) -> np.ndarray:
@@ -157,7 +168,7 @@ class GaussianField(Field):
             )
             whole = self._continued(records.points + targets, head, noise[..., exact.stop :])
             latent.append(whole[..., stations:] * scales)
-        return self._scores(np.stack(latent))[..., np.argsort(order)]
+        return self.to_scores(np.stack(latent))[..., np.argsort(order)]
 
     def marginal(self, records: Records) -> Sampler:
         """Prepare to draw each target from its own conditional law."""
@@ -171,19 +182,19 @@ class GaussianField(Field):
         def sample(targets: Points) -> np.ndarray:
             mean, sd = kriging.marginal(known, targets)
             latent = _in_runs((mean + sd * noise) * scales, len(kriging.matrix))
-            return self._scores(latent).reshape(mean.shape[1:])
+            return self.to_scores(latent).reshape(mean.shape[1:])
 
         return sample
 
     @property
     def is_normal_mixture(self) -> bool:
         """Whether a score is a function of one latent value, so that there is a `mixture`."""
-        return self._copies() == 1
+        return self.copy_count() == 1
 
     def mixture(self, records: Records) -> Mixture:
         """Prepare to summarise each target's conditional law without drawing from it."""
         kriging, (filled,), scales = self._at_stations(records)
-        tables = Tables.of(len(kriging.matrix), self._pre_images, lambda x: self._scores(x[None]))
+        tables = Tables.of(len(kriging.matrix), self.pre_images, lambda x: self.to_scores(x[None]))
         return Mixture.of(kriging, tables, filled * scales, scales)
 
 
@@ -205,16 +216,16 @@ class StudentField(GaussianField):
 
     df: np.ndarray
 
-    def _df(self) -> Any:
+    def scale_df(self) -> Any:
         return self.df
 
-    def _pre_images(self, scores: np.ndarray) -> tuple[Any, np.ndarray, Any]:
+    def pre_images(self, scores: np.ndarray) -> tuple[Any, np.ndarray, Any]:
         return -np.inf, _by_draw(student.quantile, scores, self.df), 0.0
 
-    def _scores(self, latent: np.ndarray) -> np.ndarray:
+    def to_scores(self, latent: np.ndarray) -> np.ndarray:
         return _by_draw(student.score, latent[0], self.df)
 
-    def _scales(self, shape: tuple[int, ...], points: Points, rng: np.random.Generator) -> Any:
+    def new_scales(self, shape: tuple[int, ...], points: Points, rng: np.random.Generator) -> Any:
         df = self.df[:, None, None]
         if self.memory is None:
             return np.sqrt(df / rng.chisquare(df, shape))
@@ -231,11 +242,24 @@ class RescaledField(GaussianField):
 
     strength: np.ndarray
 
-    def _df(self) -> Any:
+    def scale_df(self) -> Any:
         return self.strength + 2
 
-    def _innovation_df(self) -> Any:
+    def innovation_df(self) -> Any:
         return np.inf
+
+
+@dataclass(frozen=True)
+class RescaledStudentField(StudentField):
+    """A Student field with such a covariance. One scale stands for the product of the two."""
+
+    strength: np.ndarray
+
+    def scale_df(self) -> Any:
+        return 1 / (1 / self.df + 1 / (self.strength + 2))
+
+    def innovation_df(self) -> Any:
+        return self.df
 
 
 def _by_draw(formula: Any, values: np.ndarray, parameter: np.ndarray) -> np.ndarray:
@@ -252,13 +276,13 @@ class FoldedField(GaussianField):
     fold: Folded
     has_branches = True
 
-    def _pre_images(self, scores: np.ndarray) -> tuple[Any, np.ndarray, Any]:
+    def pre_images(self, scores: np.ndarray) -> tuple[Any, np.ndarray, Any]:
         features = level_features(
             self.fold, scores, lambda formula, *args: on_arrays(formula, args)
         )
         return features[0], features[1], features[4] - features[3]
 
-    def _scores(self, latent: np.ndarray) -> np.ndarray:
+    def to_scores(self, latent: np.ndarray) -> np.ndarray:
         return self.fold.fold(latent[0])
 
 
@@ -273,11 +297,11 @@ class MaxNormalField(GaussianField):
     copies: int
     has_branches = True
 
-    def _copies(self) -> int:
+    def copy_count(self) -> int:
         return self.copies
 
-    def _pre_images(self, scores: np.ndarray) -> tuple[Any, np.ndarray, Any]:
+    def pre_images(self, scores: np.ndarray) -> tuple[Any, np.ndarray, Any]:
         return -np.inf, apply(_score_of_power, scores, 1 / self.copies), 0.0
 
-    def _scores(self, latent: np.ndarray) -> np.ndarray:
+    def to_scores(self, latent: np.ndarray) -> np.ndarray:
         return apply(_score_of_power, latent.max(axis=0), self.copies)

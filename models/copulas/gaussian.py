@@ -13,6 +13,7 @@ from ...fields.gaussian import (
     GaussianField,
     MaxNormalField,
     RescaledField,
+    RescaledStudentField,
     StudentField,
 )
 from ...fields.memory import Memory
@@ -122,6 +123,9 @@ class StudentT(GaussianBased):
         return bivariate.Student(rho, per_draw(self.df, ndim))
 
     def field(self, memory: Memory | None = None) -> Field:
+        if self.learns():
+            strength = self.correlation.strength
+            return RescaledStudentField(self.correlation.at, memory, self.df, strength)
         return StudentField(self.correlation.at, memory, self.df)
 
     def full_cost(self, missing: np.ndarray) -> float | None:

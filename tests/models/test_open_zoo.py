@@ -24,7 +24,8 @@ idata = model.fit("importance", random_seed=1)
 gc.save("own.nc", model, idata)
 model, idata = gc.load("own.nc")
 maps = model.krige(idata, sites[:1] + 0.01, times=[0, 1], draws=40)
-print(model, "\\nRESULT", float(idata.posterior["sill"].mean()), abs(maps["mean"][:, 0] - model.data[:2, 0].values).max().item())
+error = abs(maps["mean"][:, 0] - model.data[:2, 0].values).max().item()
+print(model, "RESULT", float(idata.posterior["sill"].mean()), error)
 """
 
 
@@ -53,7 +54,7 @@ def test_a_name_cannot_be_taken_twice():
 
 def test_an_unregistered_class_is_not_saved(tmp_path):
     unknown = type("Unknown", (Cauchy,), {})
-    data = gc.Gaussian(Cauchy(1, 0)).simulate(SITES, 5, random_seed=1)
+    data = gc.Gaussian(Cauchy(1, 0)).simulate(SITES, 15, random_seed=1)
     with pytest.raises(gc.InputError, match="register"):
         gc.save(tmp_path / "fit.nc", gc.Model(data, gc.Gaussian(unknown(1, 0))))
 
