@@ -5,9 +5,10 @@ import xarray as xr
 
 from . import calendars
 from .calendars import DAY, label
-from .errors import listing, warn
+from .errors import InputError, listing, naming, warn
 from .timeline import usual
 
+_MOST_CELLS = 50_000_000
 _MONTH, _YEAR = 28 * DAY, 365 * DAY
 
 
@@ -55,6 +56,15 @@ def overlong(starts: np.ndarray, ends: np.ndarray) -> np.ndarray:
     # Many long records in a row are a change of step, which the time axis reports.
     in_a_row = np.count_nonzero(long[1:] & long[:-1]) > 0.75 * np.count_nonzero(long)
     return (long & (not in_a_row))[codes.ravel()]
+
+
+def check_spread(times: int, sites: int, records: int) -> None:
+    """Refuse records that would leave a vast table by time and site almost empty."""
+    if times * sites > max(_MOST_CELLS, 100 * records):
+        raise InputError(
+            f"{records:,} records at {sites:,} places and {times:,} times make too large a table; "
+            + naming("if they are one snapshot, leave out their times with {ignore}")
+        )
 
 
 def on_shared_times(data: xr.DataArray) -> xr.DataArray:

@@ -64,9 +64,8 @@ OTHER_DATE = _words(
     "jjjjmmtt yyyymmddhh yyyymm"
 )
 """These mean a date only where the cells are dates: `data` may well be the values."""
-YEAR = _words(
-    "year yyyy jjjj aaaa yr jahr wateryear hydrologicalyear wy annee an ano anno jaar aar rok vuosi"
-)
+WATER_YEAR = _words("wateryear hydrologicalyear hydroyear wy hydrologischesjahr abflussjahr")
+YEAR = _words("year yyyy jjjj aaaa yr jahr annee an ano anno jaar aar rok vuosi") + WATER_YEAR
 MONTH = _words("month mo monat mois mes mese maand manad maned miesiac mesic kuukausi")
 DAY = _words("day dy dd tag jour dia giorno dag dzien den paiva")
 CLOCK = _words(
@@ -92,7 +91,8 @@ END = re.compile(
 
 _KNOWN = frozenset(SITE + DATE + OTHER_DATE + YEAR + MONTH + DAY + CLOCK + MINUTE)
 _FLAG = re.compile(
-    r"flag|[qk][uvw]?alit|calidad|qualidade|attributes|status$|validit|(^|[ _.])q[anc]?($|[ _.])",
+    r"flag|[qk][uvw]?alit|calidad|qualidade|attributes|status$|validit"
+    r"|^q_|_q$|(^|[ _.])q[anc]($|[ _.])",
     re.IGNORECASE,
 )
 _BEFORE = r"(dec(imal)?|geo(gr(af|aph)?(ische?|ic)?)?|station|site|stn|wgs84)?"

@@ -20,7 +20,7 @@ from .identity import has_row_numbers, indexed_like
 from .precision import as_written
 from .sites import checked_sites, joined_sites, labelled_sites, site_ids
 from .tables import refuse_false_snapshot, table_arrays
-from .times import checked_times, kind_of, local_zone, numbers_as_dates
+from .times import checked_times, kind_of, local_zone, numbers_as_dates, sound_attrs
 
 _DIMS = ("time", "site", "variable")
 
@@ -174,7 +174,7 @@ def _with_all_dims(data: xr.DataArray) -> xr.DataArray:
 def labelled(data: xr.DataArray) -> xr.DataArray:
     """Give finite floats or NaN, by sorted times and text ids, without the sites' coordinates."""
     data = _with_all_dims(data)
-    index, attrs = data.get_index("time"), dict(data.attrs)
+    index, attrs = data.get_index("time"), sound_attrs(data.attrs)
     present = data.notnull().values.reshape(len(index), -1)
     if zone := local_zone(index, present):
         attrs["time_zone"] = zone
@@ -204,7 +204,7 @@ def _floats(data: xr.DataArray) -> np.ndarray:
     else:
         text = pd.Series(cells.ravel(), dtype=object).astype(str)
         values = pd.to_numeric(text, errors="coerce").to_numpy(float).reshape(cells.shape)
-        bad = ~np.isfinite(values) & pd.notna(cells)
+        values, bad = as_written(values), ~np.isfinite(values) & pd.notna(cells)
     if bad.any():
         first = tuple(np.argwhere(bad)[0])
         raise InputError(

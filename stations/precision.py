@@ -22,3 +22,11 @@ def as_written(values: np.ndarray) -> np.ndarray:
         found = np.where(short.astype("float32") == exact, short, found)
     values[blurred] = found
     return values
+
+
+def exceeds(values: np.ndarray, threshold: float | np.ndarray) -> np.ndarray:
+    """Mark values over a threshold by more than rounding: 3 * 0.1 does not exceed 0.3.
+
+    The allowance is that of a change of unit in single precision.
+    """
+    return values > threshold + 3e-7 * np.abs(threshold)

@@ -24,7 +24,7 @@ def time_findings(data: xr.DataArray) -> list[str]:
         )
     names = data["variable"].values if "variable" in data.dims else [data.name or "value"]
     recorded = data.notnull().transpose("time", "site", ...).values.reshape(len(axis), len(ids), -1)
-    for name, present in zip(names, np.moveaxis(recorded, 2, 0), strict=True):
+    for name, present in zip(map(str, names), np.moveaxis(recorded, 2, 0), strict=True):
         lonely = list(_lonely_records(name, present, ids))
         messages += lonely or _slower_sites(name, present, ids, axis.times)
     return messages

@@ -1,7 +1,9 @@
 """From the labels that users give their records to times: dates, or whole numbers such as years."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from functools import cache
+from zoneinfo import available_timezones
 
 import cftime
 import numpy as np
@@ -22,6 +24,7 @@ _YEARS = re.compile(
 _DAY_AND_CLOCK = r"^(\d{4})[-/.]?(\d\d?)[-/.]?(\d\d?)(?:[T ](\d\d?):(\d\d)(?::(\d\d))?)?$"
 _COMPACT = {6: "%Y%m", 8: "%Y%m%d", 10: "%Y%m%d%H", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}
 _NANOSECOND_YEARS = range(1678, 2262)
+_zone_names = cache(available_timezones)
 _NEAT = (DAY, HOUR, *(minutes * 60 * SECOND for minutes in (30, 15, 10, 5, 1)), SECOND)
 
 
@@ -162,6 +165,17 @@ def local_zone(index: pd.Index, present: np.ndarray | None = None) -> str | None
     # Only a name from the zone database, or an offset, can be read back.
     name = getattr(index.tz, "key", None) or getattr(index.tz, "zone", None)
     return name or re.sub(r"(\d\d)$", r":\1", index[0].strftime("%z"))
+
+
+def sound_attrs(attrs: Mapping) -> dict:
+    """Drop a `time_zone` or `time_stamp` that is not one of ours, as other programs write them."""
+    kept = {
+        k: x for k, x in attrs.items() if k != "time_stamp" or str(x) in ("start", "middle", "end")
+    }
+    zone = str(kept.get("time_zone", "UTC"))
+    if not re.fullmatch(r"UTC|[+-][01]\d:[0-5]\d", zone) and zone not in _zone_names():
+        del kept["time_zone"]
+    return kept
 
 
 def checked_times(labels: Iterable[object], present: np.ndarray | None = None) -> np.ndarray:

@@ -5,6 +5,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from ...stations.errors import InputError
+from ...stations.precision import exceeds
 from ..estimators import arguments
 from . import canvas
 
@@ -79,7 +80,7 @@ def reliability(
     for chance, style in zip(chances, canvas.styles(len(chances)), strict=True):
         threshold = chance["threshold"].item()
         known = np.isfinite(chance.values) & np.isfinite(observed.values)
-        predicted, happened = chance.values[known], observed.values[known] > threshold
+        predicted, happened = chance.values[known], exceeds(observed.values[known], threshold)
         classes = np.minimum((predicted * bins).astype(int), bins - 1)
         _, classes, counts = np.unique(classes, return_inverse=True, return_counts=True)
         x, y = (np.bincount(classes, values) / counts for values in (predicted, happened))

@@ -17,6 +17,7 @@ from ...models.prediction.maps import Summary
 from ...models.prediction.predictor import Predictor
 from ...models.work import one_blas_thread, progress
 from ...stations.errors import InputError, argument, gathered_reports, naming, subject
+from ...stations.precision import exceeds
 from .folds import NEVER, gap_folds, station_folds, stretch_numbers
 from .scores import Scorer, scored
 
@@ -230,7 +231,7 @@ def _labelled(
         "pit": array(pit, True),
         "covered": array((low <= observed) & (observed <= high), True),
         "exceedance": array(chances),
-        "brier": array((chances - (observed > thresholds[:, None, None, None])) ** 2, True),
+        "brier": array((chances - exceeds(observed, thresholds[:, None, None, None])) ** 2, True),
     }
     if cases.starts is not None:
         scores["records"] = array(cases.counts()[:, sites], True)

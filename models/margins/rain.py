@@ -1,6 +1,7 @@
 """Margins with an atom at zero."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 from numbers import Real
 from typing import Any
@@ -11,6 +12,7 @@ from scipy.special import exprel, ndtr
 from ...likelihoods.bivariate.base import POSITIVE
 from ...likelihoods.margins import Intermittent
 from ...stations.errors import InputError, argument
+from ...stations.precision import exceeds
 from ..inputs.network import Network
 from ..inputs.targets import Query
 from ..parameters import Values, register, require
@@ -100,9 +102,11 @@ class Rain(Margin):
         series.refuse(
             series.values < 0, "rain cannot be negative; if that codes a gap, make it NaN"
         )
-        wet = series.values > self.threshold
+        wet = exceeds(series.values, self.threshold)
         if wet.sum() < 3:
             raise InputError(f"{series.name} has under 3 records above {self.threshold:g} to fit")
+        if (blurred := ~wet & (series.values > self.threshold)).any():
+            series = replace(series, values=np.where(blurred, self.threshold, series.values))
         values = np.where(series.values <= self.threshold, 0.0, series.values)
         if self.wet is None:
             return self._pooled(series, values)

@@ -23,7 +23,14 @@ def records_per_year(problem: Problem, given: Any) -> float:
         if len(found) != 1 or found[0] <= 0:
             raise InputError(f"per_year must be a positive number, got {given!r}")
         return float(found[0])
-    return problem.network.axis.per_year()
+    network = problem.network
+    # Annual maxima may be numbered from 0, but they are not often 0 themselves.
+    if not network.axis.dated and network.times[0] < 1000 and np.mean(network.values == 0) > 0.1:
+        warn(
+            "the times are plain numbers and were taken as years, though many records are 0; if "
+            "they are days or hours, set " + argument("per_year")
+        )
+    return network.axis.per_year()
 
 
 @dataclass(frozen=True)

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ...stations.errors import InputError, subject
+from ...stations.precision import exceeds
 
 
 def numbers(values: Any, name: str) -> np.ndarray:
@@ -49,5 +50,5 @@ class Summary:
         positions = np.clip(self.quantiles * count - 0.5, 0, count - 1)
         ends = [(ordered[..., int(x)], ordered[..., int(np.ceil(x))], x % 1) for x in positions]
         quantiles = [low + share * (high - low) for low, high, share in ends]
-        chances = [np.count_nonzero(ordered > x, axis=-1) / count for x in self.thresholds]
+        chances = [np.count_nonzero(exceeds(ordered, x), axis=-1) / count for x in self.thresholds]
         return np.stack([ordered.mean(axis=-1), ordered.std(axis=-1, ddof=1), *quantiles, *chances])

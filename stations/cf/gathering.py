@@ -4,11 +4,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from ..alignment import check_spread
 from ..calendars import label
-from ..errors import InputError, listing, naming, warn
+from ..errors import InputError, listing, warn
 
 _AXES = ("lon", "lat", "x", "y")
-_MOST_CELLS = 250_000_000
 
 
 def gathered(
@@ -28,11 +28,7 @@ def gathered(
         warn(f"left out {lost} records of {array.name} that have no time or no station")
     count = sites.sizes.get("site", who.max() + 1)
     rows, stamps = pd.factorize(when[used], sort=True)
-    if len(stamps) * count > _MOST_CELLS:
-        raise InputError(
-            f"{count:,} places by {len(stamps):,} times is too large a table; if the records are "
-            + naming("one snapshot, leave out their times with {ignore}")
-        )
+    check_spread(len(stamps), count, len(values))
     cells, grid = (rows, who[used]), np.full((len(stamps), count), np.nan)
     present = pd.notna(values[used])
     cells = tuple(index[present] for index in cells)

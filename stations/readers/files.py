@@ -36,6 +36,8 @@ _NOT_WESTERN = re.compile(r"[^\x00-\x7fÀ-ÖØ-öø-ÿ°ºªµ²³©–—‘’
 
 def check_size(size: int, path: Path, options: Options) -> None:
     """Refuse a file that unpacks to over 250 MB and over 100 times its own size."""
+    if size <= (options.max_bytes or _ALWAYS_UNPACKED):
+        return
     limit = options.max_bytes or max(_ALWAYS_UNPACKED, _MOST_RATIO * path.stat().st_size)
     if size > limit:
         raise InputError(

@@ -30,7 +30,13 @@ _QUALIFIER = re.compile(r"flags?|quality|attributes|status|q[ac]")
 def is_flag(table: Table, column: int) -> bool:
     """Say whether a column qualifies another, by its heading or as `QRR` does `RR`."""
     name = table.names[column]
-    return headings.is_flag(name) or (name[:1] == "Q" and len(name) > 2 and name[1:] in table.names)
+    named = headings.is_flag(name) or (
+        name[:1] == "Q" and len(name) > 2 and name[1:] in table.names
+    )
+    # Q is also discharge.
+    return named and not any(
+        re.fullmatch(r"\d+[.,]\d*[1-9]", str(x)) for x in table.cells[:999, column]
+    )
 
 
 def owners(table: Table) -> dict[int, int | None]:

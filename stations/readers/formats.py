@@ -129,7 +129,7 @@ def _workbook_table(raw: bytes, path: Path, options: Options) -> Table:
                 f"{path}: " + argument("sheet", options.sheet) + f" is none of {listing(names, 20)}"
             )
         sheets = {
-            name: _sheet_rows(results[name], formulas[name])
+            name: _sheet_rows(results[name], formulas[name], path, options)
             for name in (names if options.sheet is None else [options.sheet])
         }
     with_data = [name for name, rows in sheets.items() if _holds_data(rows)] or list(sheets)[:1]
@@ -141,16 +141,17 @@ def _workbook_table(raw: bytes, path: Path, options: Options) -> Table:
     return framed(sheets[with_data[0]], f"{path}, sheet {with_data[0]!r}", options.header)
 
 
-def _sheet_rows(results: Any, formulas: Any) -> Rows:
+def _sheet_rows(results: Any, formulas: Any, path: Path, options: Options) -> Rows:
     # Some programs declare a smaller extent than the sheet has.
     results.reset_dimensions()
     formulas.reset_dimensions()
-    rows = [
-        tuple(map(_result, shown, typed))
-        for shown, typed in zip(results.rows, formulas.rows, strict=True)
-    ]
-    width = max(map(len, rows), default=0)
-    return Rows.of(enumerate((row + ("",) * (width - len(row)) for row in rows), 1))
+    rows, width = {}, 0
+    for line, (shown, typed) in enumerate(zip(results.rows, formulas.rows, strict=True), 1):
+        if shown:
+            # One stray cell far to the right widens every row.
+            rows[line], width = tuple(map(_result, shown, typed)), max(width, len(shown))
+            check_size(8 * len(rows) * width, path, options)
+    return Rows.of((line, row + ("",) * (width - len(row))) for line, row in rows.items())
 
 
 def _result(shown: Any, typed: Any) -> Cell:

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from .. import headings
+from ..alignment import check_spread
 from ..calendars import label
 from ..errors import listing, naming, warn
 from ..headings import plain_name
@@ -186,6 +187,7 @@ def _pivoted(
         return f"{name} of site {ids[row]!r}{when}"
 
     (rows, all_times), (sites, all_ids) = pd.factorize(times), pd.factorize(ids)
+    check_spread(len(all_times), len(all_ids), len(ids))
     advice = "" if dated else naming("; if the rows have times, name their column with {time}")
     refuse_repeats(table, pd.Index(rows * len(all_ids) + sites), describe, advice)
     own = agencies.convention(table, column, name)

@@ -241,6 +241,11 @@ def _refuse_partial_dates(
                 date_format="%Y %j",
             )
         )
+    if years and months and plain_name(names[years[0]]) in headings.WATER_YEAR:
+        raise table.error(
+            f"{names[years[0]]!r} does not say in which calendar year each month lies; "
+            + naming("add that year or the date as a column, and name it with {time}")
+        )
     if days and months and not years:
         raise table.error(
             naming("there is a month and a day but no year; name the columns with {time}")

@@ -53,3 +53,23 @@ def test_an_outage_is_not_filled_unannounced():
     data[13] = np.nan
     with pytest.warns(gc.GeocopulaWarning, match="no station has a record at '2021-07-14'"):
         gc.Model(data, COPULA, gc.margins.Normal(10, 2)).predict(None, draws=2, progressbar=False)
+
+
+def test_numbered_days_of_rain_are_not_taken_for_years_unannounced():
+    model = gc.Model(
+        (records(range(200)) - 10).clip(0),
+        COPULA,
+        gc.margins.Rain(gc.margins.Exponential(6), dry=0.5),
+    )
+    with pytest.warns(gc.GeocopulaWarning, match="taken as years.*per_year="):
+        model.return_levels(None, periods=[10])
+
+
+@pytest.mark.parametrize("wet", [None, gc.margins.Exponential(6)])
+def test_the_rounding_of_a_change_of_unit_does_not_make_a_day_wet(wet):
+    tenths = (records(range(200)) - 7).clip(0).round()
+    blurred = (tenths * 0.1, (tenths / 864_000).astype("float32") * np.float32(86_400))
+    margin = gc.margins.Rain(wet, threshold=0.3)
+    for data in blurred:
+        assert (data > 0.3).sum() > (tenths > 3).sum() or data.dtype == "float32"
+        assert str(gc.Model(data, COPULA, margin)) == str(gc.Model(tenths / 10, COPULA, margin))

@@ -151,6 +151,14 @@ def test_a_code_that_piles_up_among_large_values(rain, sites, code, largest):
     assert any(re.search(f"codes.*{code} at site 'S3'", x) for x in found(totals, sites))
 
 
+@pytest.mark.parametrize(("centre", "code"), [(1013, 0), (10, -88.8), (10, 77.7), (40, -1)])
+def test_any_number_that_piles_up_far_from_the_rest(rain, sites, centre, code):
+    values = (0 * rain + np.random.default_rng(2).normal(centre, 8, rain.shape)).round(1)
+    assert found(values, sites, "value") == []
+    values.iloc[10:40, 3] = code
+    assert_only(found(values, sites, "value"), f"codes.*{code} at site 'S3'")
+
+
 def test_a_ceiling_is_no_code(rain, sites):
     humidity = (40 + rain.rank() / 3 + np.arange(12) / 10).clip(upper=99.9).round(1)
     assert found(humidity, sites, "humidity") == []

@@ -102,6 +102,11 @@ def test_water_years_and_footnotes(read_ab, years):
         assert_array_equal(data, [[1, 2], [3, 4]])
 
 
+def test_the_months_of_a_water_year_are_in_two_calendar_years(read_ab):
+    with pytest.raises(InputError, match="'water_year' does not say in which calendar year"):
+        read_ab("water_year,month,A,B\n2001,10,1,2\n2001,1,1,2\n")
+
+
 def test_a_start_and_an_end(read_ab):
     days = [(1, 2), (2, 3), (3, 6), (6, 7)]
     rows = "".join(f"2024-01-0{a} 09:00,2024-01-0{b} 09:00,{a},0\n" for a, b in days)
@@ -391,6 +396,11 @@ def test_the_advice_on_a_code_works(read_ab, code):
 def test_a_unit_with_a_factor(read_ab, head):
     data = read_ab(head + "2024-01-01,3,15\n")
     assert (data.values.tolist(), data.attrs["units"]) == ([[0.3, 1.5]], "mm")
+
+
+def test_discharge_is_no_flag(write):
+    path = write("site,date,P,Q_obs\nA,2023-01-01,1,2.5\nA,2023-01-02,1,3.1\n")
+    assert read_observations(path, A, value="P").count() == 2
 
 
 def test_only_a_variables_own_flags_are_warned_of(write):

@@ -7,6 +7,7 @@ import zipfile
 
 import h5py
 import numpy as np
+import openpyxl
 import pandas as pd
 import pytest
 import xarray as xr
@@ -401,3 +402,28 @@ def test_netcdf_is_measured_before_it_is_read(saved, tmp_path):
         file.create_dataset("other", (4,), "u1", external=[(str(tmp_path / "notes.txt"), 0, 4)])
     with pytest.raises(InputError, match="'other' in other files"):
         read_observations(path)
+
+
+@pytest.mark.parametrize(
+    ("zone", "kept"), [("Asia/Tokyo", True), ("+01:00", True), ("local time", False)]
+)
+def test_a_zone_comes_back_if_it_is_one(saved, zone, kept):
+    data = read_observations(saved(series([1.0, 2], {"time_zone": zone, "time_stamp": "noon"})))
+    assert data.attrs == ({"time_zone": zone} if kept else {})
+
+
+def test_a_sheet_has_a_limit_on_its_cells(tmp_path):
+    pd.DataFrame(np.ones((100, 2))).to_excel(path := tmp_path / "a.xlsx")
+    book = openpyxl.load_workbook(path)
+    book.active["XFD1"] = "stray"
+    book.save(path)
+    with pytest.raises(InputError, match="limit of 1,000,000 bytes"):
+        read_observations(path, max_bytes=10**6)
+
+
+def test_samples_that_each_have_their_own_time_and_place(write):
+    samples = pd.DataFrame({"time": pd.date_range("2020", periods=8000), "x": range(8000)})
+    path = write(samples.assign(y=0, zinc=1.5).to_csv(index=False))
+    with pytest.raises(InputError, match="too large a table.*ignore="):
+        read_observations(path)
+    assert read_observations(path, ignore="time").shape == (1, 8000)
