@@ -37,12 +37,10 @@ def bounded(
     # A day from 23:00 UTC is the next date's, and one from 09:00 its own.
     day = (first + DAY // 2 - 1) // DAY * DAY
     inside = at // DAY * DAY == day if length < 1.1 * DAY else (at >= day) & (at < last)
-    ahead = np.unique(day - first) // 60_000
+    ahead = np.unique(day - first)
     if inside.all() and stamp != "end" and (stamp or len(ahead) > 1 or not ahead[0]):
         return stamps, said
-    said = {"time_stamp": "start"} if len(ahead) == 1 else {}
-    if said and (minutes := int(ahead[0])):
-        said["time_zone"] = "{}{:02}:{:02}".format("+-"[minutes < 0], *divmod(abs(minutes), 60))
+    said = {"time_stamp": "start", **calendars.zone_at(ahead[0])} if len(ahead) == 1 else {}
     return calendars.dates_at(day, stamps), said
 
 

@@ -116,6 +116,12 @@ def period_of(text: str, like: np.ndarray) -> tuple[int, int] | None:
     return first, int(month_starts(np.array([following]), like)[0]) - 1
 
 
+def zone_at(ahead: float) -> dict[str, str]:
+    """Give the attribute `time_zone` of clocks so many milliseconds ahead of UTC, unless none."""
+    hours, minutes = divmod(abs(round(ahead / 60_000)), 60)
+    return {"time_zone": f"{'+-'[int(ahead < 0)]}{hours:02}:{minutes:02}"} if ahead else {}
+
+
 def label(time: Any) -> str:
     """Write a time for a message, without a midnight that says nothing."""
     if isinstance(time, np.datetime64):

@@ -132,7 +132,11 @@ def plain_name(name: object) -> str:
 
 def axis_of(name: object) -> str | None:
     """Give the axis that a heading such as `Longitude (deg)` stands for, if any."""
-    plain = plain_name(name)
+    return _axis(plain_name(name))
+
+
+@lru_cache(4096)
+def _axis(plain: str) -> str | None:
     return next((axis for axis, form in _AXES.items() if re.fullmatch(form, plain)), None)
 
 

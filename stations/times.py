@@ -30,8 +30,10 @@ _NEAT = (DAY, HOUR, *(minutes * 60 * SECOND for minutes in (30, 15, 10, 5, 1)), 
 
 def written_years(texts: Iterable[str]) -> np.ndarray | None:
     """Read labels that are all years: `1995*`, `WY1995`, or a water year `1994-95` by its end."""
-    parts = pd.Series(list(texts), dtype=object).str.extract(_YEARS)
-    if parts[0].isna().any() or parts[1].isna().any() != parts[1].isna().all():
+    if not all(map(_YEARS.match, texts := list(texts))):
+        return None
+    parts = pd.Series(texts, dtype=object).str.extract(_YEARS)
+    if parts[1].isna().any() != parts[1].isna().all():
         return None
     first = parts[0].to_numpy("int64")
     if parts[1].isna().all():

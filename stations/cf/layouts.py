@@ -172,6 +172,8 @@ def _series(
         array = _without(array, marks, why)
     time = _time_name(data, array.dims, choice)
     times = None if time is None else data[time].variable.to_base_variable()
+    if times is not None and "time_zone" in times.attrs:
+        array = array.assign_attrs(time_zone=times.attrs["time_zone"])
     if times is not None and (edges := stated(times, "bounds")) in data.variables:
         array, times = _by_bounds(array, times, data[edges].variable)
     kept = {"site", "variable", *(("time",) if times is None else times.dims), *owners}

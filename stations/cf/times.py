@@ -66,7 +66,7 @@ def _times(name: str, variable: xr.Variable) -> xr.Variable:
     if not known.any():
         return variable
     try:
-        found = _dates(variable.values[known], text, variable)
+        found, zone = _dates(variable.values[known], text, variable)
     except (ValueError, KeyError, OverflowError) as error:
         if not counted:
             return variable
@@ -74,16 +74,17 @@ def _times(name: str, variable: xr.Variable) -> xr.Variable:
     values = np.full(variable.shape, None, found.dtype)
     values[known] = found
     attrs = {k: x for k, x in variable.attrs.items() if k not in ("units", "calendar")}
-    return xr.Variable(variable.dims, values, attrs)
+    return xr.Variable(variable.dims, values, attrs | zone)
 
 
-def _dates(found: np.ndarray, text: str, variable: xr.Variable) -> np.ndarray:
-    """Give the dates of counts, or those of dates that xarray has already put in UTC."""
+def _dates(found: np.ndarray, text: str, variable: xr.Variable) -> tuple[np.ndarray, dict]:
+    """Read counts, or dates that xarray has put in UTC; local days come with their zone."""
     calendar = str(stated(variable, "calendar") or "standard").lower()
     calendar = _CALENDARS.get(calendar, calendar)
     if text == _ABSOLUTE:
         days = [calendars.date_of(_parts(f"{day:08.0f}"), calendar) for day in np.floor(found)]
-        return _shifted(calendars.ordinary(np.concatenate(days)), np.rint(found % 1 * 1440) * 60e3)
+        minutes = np.rint(found % 1 * 1440)
+        return _shifted(calendars.ordinary(np.concatenate(days)), minutes * 60 * SECOND), {}
     if not (units := _TIME_UNITS.fullmatch(text)):
         raise ValueError("they should look like 'days since 2000-01-31 06:00'")
     offset = int(units["hours"] or 0) + int(units["minutes"] or 0) / 60
@@ -98,7 +99,8 @@ def _dates(found: np.ndarray, text: str, variable: xr.Variable) -> np.ndarray:
         reach = np.abs(calendars.milliseconds(local) - calendars.milliseconds(origin)).max()
         local = rounded(local, reach * float(np.finfo(stored_as).eps) / 2)
     utc = _shifted(local, -ahead)
-    return local if local.dtype.kind == "M" and by_local_day(local, utc) else utc
+    daily = local.dtype.kind == "M" and by_local_day(local, utc)
+    return (local, calendars.zone_at(ahead)) if daily else (utc, {})
 
 
 def _parts(date: str) -> list[int]:

@@ -6,8 +6,10 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
+from ..calendars import milliseconds, zone_at
 from ..errors import InputError, argument, naming
 from ..headings import plain_name
+from ..timeline import usual
 from ..times import by_local_day, compact_dates, days_of_360, written_years
 from .clocks import CLOCK, read_clocks
 from .options import Options
@@ -92,10 +94,11 @@ def has_short_year(cell: Cell) -> bool:
 
 def read_times(
     texts: np.ndarray, options: Options, complain: Complaint, owners: np.ndarray | None = None
-) -> np.ndarray:
+) -> tuple[np.ndarray, dict[str, str]]:
     """Read times as datetime64, or as integers where they are years or replicate numbers.
 
-    Times with a zone become UTC, unless each of the `owners` has at most one a day.
+    Times with a zone become UTC, unless each of the `owners` has at most one a day. Then their
+    usual offset comes with them, as the attribute `time_zone`.
     """
     uniques, codes = distinct(texts)
 
@@ -106,15 +109,16 @@ def read_times(
     if options.date_format:
         local, utc = _formatted(uniques, numbers, options.date_format, refuse)
     elif np.isnan(numbers).any() and (years := written_years(uniques)) is not None:
-        return years[codes]
+        return years[codes], {}
     elif _has_30_february(uniques) and (model := days_of_360(uniques)) is not None:
-        return model[codes]
+        return model[codes], {}
     elif np.isfinite(numbers).mean() > 0.5:
-        return _numbered(numbers, refuse)[codes]
+        return _numbered(numbers, refuse)[codes], {}
     else:
         local, utc = _spelled(uniques, options.dayfirst, refuse)
-    daily = (local != utc).any() and by_local_day(local[codes], utc[codes], owners)
-    return (local if daily else utc)[codes]
+    if (local != utc).any() and by_local_day(local[codes], utc[codes], owners):
+        return local[codes], zone_at(usual(milliseconds(local) - milliseconds(utc)))
+    return utc[codes], {}
 
 
 def _has_30_february(texts: np.ndarray) -> bool:
@@ -200,10 +204,12 @@ def _spelled(
     hours, ahead = read_clocks(clocks)
     zoned = ~np.isnan(ahead)
     spelled, codes = distinct(np.array(dates, dtype=object))
-    by_day, by_month = (
-        np.array([_day(text, order) for text in spelled])[codes]
-        for order in (_DAY_FIRST, _MONTH_FIRST)
-    )
+    days = [_day(text, _DAY_FIRST) for text in spelled]
+    turned = [
+        day if text[:4].isdigit() else _day(text, _MONTH_FIRST)
+        for text, day in zip(spelled, days, strict=True)
+    ]
+    by_day, by_month = np.array(days)[codes], np.array(turned)[codes]
     if dayfirst is None:
         failures = np.isnat(by_day).sum(), np.isnat(by_month).sum()
         dayfirst = failures[0] <= failures[1]

@@ -74,7 +74,7 @@ def _times_across(
     if odd := [table.names[k] for k in others if re.match(r"\d+[-/.]\d", table.names[k])]:
         raise table.error(f"the headings {listing(odd)} are not valid dates")
     names = np.array([table.names[k] for k in columns], dtype=object)
-    times = read_times(names, options, lambda message, _: table.error(message))
+    times, zone = read_times(names, options, lambda message, _: table.error(message))
     decimal = decimal_mark(table, [*columns, *roles.axes.values()], options.decimal)
     ids = _ids(table, roles, stem, dated=False)
     refuse_repeats(table, pd.Index(ids), lambda row: f"site {ids[row]!r}")
@@ -88,7 +88,7 @@ def _times_across(
     )
     if options.scale is None:
         legends.warn_of_stated_tenths(table, stem)
-    frame = frame_of(scaled(values.T, options.scale or 1.0), times, ids)
+    frame = frame_of(scaled(values.T, options.scale or 1.0), times, ids, **zone)
     sites = _own_sites(table, roles, ids, others, decimal, options, known)
     return Records({stem: frame}, sites, named_by_file=True)
 

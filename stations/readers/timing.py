@@ -20,13 +20,13 @@ def row_times(
 ) -> tuple[Table, np.ndarray, dict[str, str]]:
     """Give the rows that are single records, their times, and what is known of their intervals."""
     texts = _time_texts(table, roles.time, options)
-    times = read_times(texts, options, table.error, owners)
+    times, zone = read_times(texts, options, table.error, owners)
     if roles.end is None:
         spelled = pd.Series(pd.unique(texts), dtype=object)
         late = spelled.str.contains(r"[ T]24:?00|^\d{8}24(?:00)?$")
         # Hours that run from 1 to 24 are those that end then.
-        return table, times, {"time_stamp": "end"} if late.any() and not late.all() else {}
-    ends = read_times(table.texts(roles.end), options, table.error, owners)
+        return table, times, {"time_stamp": "end"} if late.any() and not late.all() else zone
+    ends = read_times(table.texts(roles.end), options, table.error, owners)[0]
     if (ends == times).mean() > 0.5:  # The last day is included.
         ends = ends + np.timedelta64(1, "D")
     if (long := overlong(times, ends)).any():
@@ -34,7 +34,8 @@ def row_times(
             f"{table.source}: left out {long.sum()} rows, first line {table.lines[long][0]}: each "
             "covers several time steps"
         )
-    return table.rows(~long), *bounded(times[~long], times[~long], ends[~long])
+    times, said = bounded(times[~long], times[~long], ends[~long])
+    return table.rows(~long), times, zone | said
 
 
 def _time_texts(table: Table, columns: list[int], options: Options) -> np.ndarray:

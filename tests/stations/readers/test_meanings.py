@@ -80,6 +80,7 @@ def test_days_with_a_zone_are_local_days(read_ab, options):
     rows = [f"{s},2024-03-{d}T00:00+0{z}:00,{d}\n" for s, z in ("A1", "B9") for d in (29, 30)]
     data = read_ab("site,date,rain\n" + "".join(rows), **options)
     assert labels(data) == ["2024-03-29", "2024-03-30"]
+    assert TimeAxis.of(data).intervals()[0][0] == np.datetime64("2024-03-28T23")
 
 
 @pytest.mark.parametrize(

@@ -314,6 +314,12 @@ def test_other_ways_to_count(saved, counts, units):
     assert_array_equal(data["time"], pd.date_range("2020-01-01 12:00", periods=2))
 
 
+def test_local_days_keep_their_offset(saved):
+    times = ("t", [0, 1], {"units": "days since 2020-01-01 00:00 +09:30"})
+    axis = TimeAxis.of(read_observations(saved(series([1.0, 2], times=times))))
+    assert axis.intervals()[0][0] == np.datetime64("2019-12-31T14:30")
+
+
 def test_a_count_that_cannot_be_read_is_no_replicate(saved):
     with pytest.raises(InputError, match="cannot read 't' as times"):
         read_observations(saved(series([1.0], times=("t", [0], {"units": "days since 1 May"}))))
