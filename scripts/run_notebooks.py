@@ -1,5 +1,6 @@
 """Run the case studies again, in place: all of them, or those named."""
 
+import os
 import re
 import sys
 import time
@@ -41,5 +42,7 @@ def run(path: Path) -> None:
 
 
 if __name__ == "__main__":
+    # Under any other back end, such as a server's Agg, the pictures are silently lost.
+    os.environ["MPLBACKEND"] = "module://matplotlib_inline.backend_inline"
     for notebook_path in [Path(name) for name in sys.argv[1:]] or sorted(FOLDER.glob("*.ipynb")):
         run(notebook_path)
