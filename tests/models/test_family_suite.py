@@ -67,12 +67,19 @@ def masses(family):
     """The pair density's mass in 4 x 4 cells, by Gauss-Legendre on normal scores."""
     edges = np.array([-5.5, -0.8, 0, 0.8, 5.5])
     nodes, weights = np.polynomial.legendre.leggauss(60)
-    half = np.diff(edges)[:, None] / 2
-    z = (edges[:-1, None] + half * (nodes + 1)).ravel()
-    weights = (half * weights).ravel() * stats.norm.pdf(z)
-    log_density = family(LENGTH).pair(APART).logpdf(ndtr(z)[:, None], ndtr(z))
-    cells = np.exp(log_density.eval(mode="FAST_COMPILE")) * np.outer(weights, weights)
-    return ndtr(edges), cells.reshape(4, 60, 4, 60).sum(axis=(1, 3))
+
+    def rule(low, high):
+        half = (high - low)[..., None] / 2
+        z = low[..., None] + half * (nodes + 1)
+        return z, half * weights * stats.norm.pdf(z)
+
+    z, outer = (x.reshape(4, 60, 1, 1) for x in rule(edges[:-1], edges[1:]))
+    # The inner panels end on the diagonal, where a density may have a cusp.
+    cut = np.clip(z[..., 0], edges[:-1], edges[1:])
+    others, inner = np.concatenate([rule(edges[:-1], cut), rule(cut, edges[1:])], axis=-1)
+    log_density = family(LENGTH).pair(APART).logpdf(ndtr(z), ndtr(others))
+    cells = np.exp(log_density.eval(mode="FAST_COMPILE")) * outer * inner
+    return ndtr(edges), cells.sum(axis=(1, 3))
 
 
 @pytest.fixture(scope="module")
