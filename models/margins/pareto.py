@@ -58,7 +58,7 @@ class GPD(Family):
     Examples
     --------
     >>> rain = gc.load_example("belgium_hourly", "precipitation", drop_faulty=True)
-    >>> tail = gc.margins.GPD(0.9, shape=0.1, run="3h")
+    >>> tail = gc.margins.GPD(threshold=0.1, shape=0.1, run="1h")
     >>> model = gc.Model(rain, gc.Gaussian(gc.PoweredExponential(50, 0.1, 1)), tail)
     >>> model.return_levels(None, periods=[1])["mean"].dims
     ('period', 'site')
