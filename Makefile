@@ -41,9 +41,11 @@ studies: .venv/with-core
 	$(BIN)/python benchmarks/scale.py
 
 # These need real networks that are not distributed: make skill DATA=folder
-skill: .venv/with-core
+skill: .venv/with-bench
 	$(BIN)/python benchmarks/network_skill.py $(DATA)
 	$(BIN)/python benchmarks/screening.py $(DATA)
+	$(BIN)/python benchmarks/unequal_periods.py $(DATA)
+	$(BIN)/python benchmarks/radar_skill.py $(DATA) --alone
 
 case-studies: .venv/with-notebooks
 	$(BIN)/python scripts/run_notebooks.py

@@ -1,6 +1,6 @@
 """Score gauges merged with radar or a satellite at held-out gauges, beside the usual methods.
 
-    python benchmarks/radar_skill.py FOLDER [--sets germany ...] [--folds 4]
+    python benchmarks/radar_skill.py FOLDER [--sets germany ...] [--folds 4] [--alone]
 
 FOLDER has a folder for each set, with stations.csv, precipitation.csv, and a table of each
 guide's values at the gauges. A fold holds out every fourth gauge. The model is `gc.suggest`'s,
@@ -14,7 +14,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from rivals import crps, drift_kriging, positions
+from rivals import LEVELS, crps, drift_kriging, positions
 
 import geocopula as gc
 
@@ -41,11 +41,11 @@ def folds(rain, count=4):
         yield rain.isel(site=~held), rain.isel(site=held)
 
 
-def model_draws(model, test, draws=200):
-    """Fit a model, and predict other gauges: (draw, time, site)."""
+def quantiles(model, test):
+    """Fit a model, and map other gauges at even levels: (level, time, site)."""
     idata = model.fit("importance", ess=100, random_seed=1, progressbar=False)
-    found = model.predict(idata, test, draws=draws, random_seed=1, progressbar=False)
-    return found.values.reshape(-1, *test.shape)
+    maps = model.krige(idata, test, quantiles=LEVELS, random_seed=1, progressbar=False)
+    return maps["quantiles"].values
 
 
 def adjusted(train, test, guide):
@@ -58,20 +58,20 @@ def adjusted(train, test, guide):
     return np.array([adjust(*x)[len(here) :] for x in zip(train.values, grids, strict=True)])
 
 
-def errors(train, test, guides):
+def errors(train, test, guides, alone):
     """Give each method's error at each record that all of them predict."""
-    ours = model_draws(gc.suggest(train, covariates=guides), test)
-    alone = model_draws(gc.suggest(train), test)
+    ours = quantiles(gc.suggest(train, covariates=guides), test)
     observed, (low, median, high) = test.values, np.quantile(ours, [0.05, 0.5, 0.95], axis=0)
     table = {
-        "ours": crps(ours, observed),
-        "gauges alone": crps(alone, observed),
+        "ours": crps(ours, observed, False),
         "square-root kriging": crps(drift_kriging(train, test, None, 0.5), observed, False),
         "drift kriging": crps(drift_kriging(train, test, guides[0], 0.5), observed, False),
         "median": abs(median - observed),
         "wradlib": abs(adjusted(train, test, guides[0]) - observed),
         "covered": (low <= observed) & (observed <= high),
     }
+    if alone:
+        table["gauges alone"] = crps(quantiles(gc.suggest(train), test), observed, False)
     return pd.DataFrame({name: x.ravel() for name, x in table.items()}).dropna()
 
 
@@ -80,15 +80,18 @@ def main():
     parser.add_argument("folder", type=Path)
     parser.add_argument("--sets", nargs="+", default=[""], help="parts of their names")
     parser.add_argument("--folds", type=int, choices=range(1, 5), default=4)
+    parser.add_argument("--alone", action="store_true", help="also fit a model without guides")
     args = parser.parse_args()
     warnings.simplefilter("ignore", gc.GeocopulaWarning)  # Real networks have suspect gauges.
     rows = {}
     for name, guides in SETS.items():
         if (args.folder / name).exists() and any(part in name for part in args.sets):
             rain = read(args.folder / name, guides)
-            means = pd.concat(errors(*x, guides) for x in folds(rain, args.folds)).mean()
+            means = pd.concat(
+                errors(*x, guides, args.alone) for x in folds(rain, args.folds)
+            ).mean()
             rows[name] = {
-                **means["ours"] / means[["square-root kriging", "drift kriging", "gauges alone"]],
+                **means["ours"] / means.filter(regex="kriging|alone"),
                 "wradlib": means["median"] / means["wradlib"],
                 "covered": means["covered"],
             }

@@ -234,7 +234,8 @@ class _Ranks(Ranked):
         return float(1 - 1 / (np.median(sizes[sizes > 0]) + 1))
 
     def advice(self) -> list[str]:
-        found, name, sizes = [], self.series.name, self._sorted[1]
+        found: list[str] = []
+        name, sizes = self.series.name, self._sorted[1]
         lowest = self.counts[self.distinct == self.distinct.min()].sum() / self.counts.sum()
         if lowest > 0.1 and sizes.max() > _FEW_RECORDS and self.series.censor is None:
             found.append(

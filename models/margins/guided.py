@@ -82,7 +82,7 @@ class Guided(Margin):
                     f"the guide {name!r} is known at {count} records of {series.name} that are not "
                     f"dry, and Guided needs {FEWEST_GUIDED}; check its times and places"
                 )
-            guides.append(Guide(name, values, series, bounds.any() or inner.least_wet() > 0))
+            guides.append(Guide(name, values, series, bool(bounds.any()) or inner.least_wet() > 0))
         return Shifted(inner, climate, guides)
 
     def seasons(self, times: np.ndarray, network: Network) -> np.ndarray:

@@ -79,9 +79,8 @@ def _differ(series: np.ndarray, gaps: np.ndarray, strictness: float = 1.0) -> bo
 def _stand_ins(own: np.ndarray, others: np.ndarray, gaps: np.ndarray) -> tuple[np.ndarray, bool]:
     """Give a site's series with stand-ins if it needs them, and say whether to doubt it."""
     nearest = np.where((gaps | ~np.isnan(own))[:, None], others[:, :_DONORS], np.nan)
-    if np.isnan(nearest).mean(axis=0, where=gaps[:, None]).min() < 0.1 and not _differ(
-        nearest, gaps, 0.7
-    ):
+    lacking = [np.isnan(nearest[rows]).mean(axis=0) for rows in (gaps, ~np.isnan(own))]
+    if np.any((lacking[0] < 0.1) & (lacking[1] < 0.3)) and not _differ(nearest, gaps, 0.7):
         return own, False  # Most sites end here, which keeps a large network quick.
     filled, rng, unlinked = own.copy(), np.random.default_rng(0), gaps.copy()
     for rho, k in _donors(own, others, gaps):

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple, Self
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import solve_triangular
@@ -51,14 +51,14 @@ class Process:
         errors: Independent,
         distance: float,
         typical: float,
-    ) -> Self:
+    ) -> "Process":
         """Find the posterior mode, under wide priors around a `typical` variance and `distance`."""
         samples = [
             (cdist(positions[k], positions[k]), basis[k] @ basis[k].T + errors(k), data[k])
             for k in _tuning_samples(positions)
         ]
 
-        def unpacked(x: np.ndarray) -> Self:
+        def unpacked(x: np.ndarray) -> "Process":
             return cls(typical * np.exp(x[0]), distance / 2 * np.exp(x[1]), expit(x[2] - 1.5))
 
         def cost(x: np.ndarray) -> float:
