@@ -71,7 +71,7 @@ def _by_loo(fits: Fits) -> pd.DataFrame:
         raise InputError(
             f"the posterior of {lacking[0]!r} has no log_likelihood; get it from fit()"
         )
-    return az.compare({name: idata for name, (_, idata) in fits.items()})
+    return az.compare({name: idata for name, (_, idata) in fits.items()}, round_to="none")
 
 
 def _has_log_likelihood(idata: Any) -> bool:
