@@ -52,7 +52,8 @@ def _time_columns(table: pd.DataFrame) -> list[Hashable]:
     if not (is_geo_table(table) or any(map(_places_rows, table.columns))):
         return []
     found = [name for name in table.columns if not _places_rows(name) and _is_time(table, name)]
-    return [name for name in found if headings.is_known(name)] or found
+    dates = [name for name in found if plain_name(name) in headings.DATE]
+    return dates or [name for name in found if headings.is_known(name)] or found
 
 
 def _places_rows(name: Hashable) -> bool:
@@ -95,9 +96,18 @@ def _from_long(rows: pd.DataFrame, found: list[Hashable]) -> dict[str, xr.DataAr
         name: _from_wide(column.unstack().reindex(columns=ids.unique()))
         .rename(name)
         .assign_coords(coords | crs_coordinate(stated_crs(table)))
-        for name, column in cells.drop(columns=fixed).select_dtypes("number").items()
-        if not (_places_rows(name) or headings.is_flag(name))
+        for name, column in _variables(cells.drop(columns=fixed)).items()
     }
+
+
+def _variables(varying: pd.DataFrame) -> pd.DataFrame:
+    """Keep the columns that hold numbers, and are neither labels, times nor flags."""
+    flags = [name for name in varying if headings.is_flag(name) and varying[name].nunique() < 20]
+    if flags:
+        warn(f"the flags in {listing(flags)} were not applied; blank the records that are bad")
+    others = varying.drop(columns=flags).select_dtypes(exclude=["datetime", "datetimetz"])
+    numeric = others.apply(pd.to_numeric, errors="coerce").notna().any()
+    return others[[name for name in others if numeric[name] and not headings.is_known(name)]]
 
 
 def _from_wide(values: pd.DataFrame | pd.Series) -> xr.DataArray:

@@ -63,6 +63,8 @@ def _with_calendar_parts(data: xr.Dataset, choice: Choice) -> xr.Dataset:
     dated = choice.time or any(map(is_time, data.variables.values()))
     if dated or len(parts) < 2 or len({x.dims for x in parts}) > 1:
         return data
+    if not _dates_records(data, parts[0]):
+        return data
     units = ("year", "month", "day", "hour", "minute")
     columns = {"day": 1} | {unit: x.values.ravel() for unit, x in zip(units, parts, strict=False)}
     dates = pd.to_datetime(pd.DataFrame(columns), errors="coerce").to_numpy()
@@ -75,15 +77,18 @@ def _numbered_time(data: xr.Dataset) -> str | None:
     if any(map(is_time, data.variables.values())):
         return None
     names = [str(name) for name in data.variables]
-    keys = {k: data[k].values for k in ("site", "lon", "lat", "x", "y") if k in data.coords}
-    of_points = pd.DataFrame(keys).duplicated().any()
     for k in headings.matching(names, (*headings.DATE, *headings.OTHER_DATE, *headings.YEAR)):
         x = data[names[k]]
-        # Along the sites these are a covariate, unless the sites repeat.
-        fits = of_points if x.dims == ("site",) else x.ndim == 2 or x.to_series().is_unique
-        if x.ndim in (1, 2) and fits and look_like_times(x.values.ravel()):
+        distinct = "site" in x.dims or (x.ndim == 1 and x.to_series().is_unique)
+        if distinct and _dates_records(data, x) and look_like_times(x.values.ravel()):
             return names[k]
     return None
+
+
+def _dates_records(data: xr.Dataset, years: xr.DataArray) -> bool:
+    """Along the sites, a year is a covariate, unless the sites are points that repeat."""
+    keys = {k: data[k].values for k in ("site", "lon", "lat", "x", "y") if k in data.coords}
+    return years.dims != ("site",) or bool(pd.DataFrame(keys).duplicated().any())
 
 
 def _flat_profiles(data: xr.Dataset) -> xr.Dataset:

@@ -63,6 +63,21 @@ def test_rows_in_any_order_and_absent(order, absent):
     assert_array_equal([cells, cells["height"]], rows[["rain", "height"]].T)
 
 
+def test_the_other_columns_of_a_long_table():
+    rows = long().rename(columns={"when": "date"}).assign(year=2020, day=lambda x: x["date"].dt.day)
+    assert_array_equal(observations(rows), wide(DAYS))
+    with pytest.warns(GeocopulaWarning, match="'rain_flag' were not applied"):
+        observations(rows.assign(rain_flag=np.arange(12) // 11))
+    with pytest.raises(InputError, match="the value 'T'"):
+        observations(rows.assign(snow=["T", *"12345678901"]))
+
+
+def test_a_year_and_month_of_each_site_are_covariates():
+    sites = SITES.assign(year=[1990, 1991, 1992], month=[1, 2, 3])
+    snapshot = observations(wide([0]), sites).isel(time=0, drop=True)
+    assert observations(snapshot)["month"].values.tolist() == [1, 2, 3]
+
+
 def test_points_with_times():
     gpd = pytest.importorskip("geopandas")
     rows = long()
