@@ -10,6 +10,7 @@ import argparse
 import os
 import subprocess
 import sys
+import tempfile
 import time
 import warnings
 from collections.abc import Iterator
@@ -30,13 +31,7 @@ from geocopula.stations.errors import GeocopulaWarning
 
 type Rows = Iterator[dict[str, Any]]
 
-FIRST_DRAWS = """
-import pathlib, sys
-import geocopula as gc, speed_cases
-data = speed_cases.maxima(pathlib.Path(sys.argv[1]) if sys.argv[1] else None)
-model = gc.Model(data, gc.BrownResnick())
-model.fit(tune=10, draws=4, chains=1, progressbar=False)
-"""
+README = Path(__file__).parents[1] / "README.md"
 
 
 def gradients(folder: Path | None) -> Rows:
@@ -61,13 +56,17 @@ def gradients(folder: Path | None) -> Rows:
 
 
 def startup(folder: Path | None) -> Rows:
-    """Seconds for a new process to import, read, calibrate, compile and make its first draws."""
-    command = [sys.executable, "-c", FIRST_DRAWS, str(folder or "")]
-    for process in ("first", "second"):
-        before, start = os.times(), time.perf_counter()
-        subprocess.run(command, cwd=Path(__file__).parent, check=True, capture_output=True)
-        cpu = sum(os.times()[2:4]) - sum(before[2:4])
-        yield {"process": process, "wall s": time.perf_counter() - start, "CPU s": cpu}
+    """The README's example, from starting Python."""
+    example = README.read_text("utf-8").split("```python\n")[1].split("```")[0]
+    with tempfile.TemporaryDirectory() as caches:
+        settings = {"NUMBA_CACHE_DIR": caches, "PYTENSOR_FLAGS": f"base_compiledir={caches}"}
+        options = {"env": os.environ | settings | {"MPLBACKEND": "Agg"}, "cwd": caches}
+        for state, target in {"empty": 35, "warm": 12}.items():
+            before, start = os.times(), time.perf_counter()
+            command = [sys.executable, "-c", example]
+            subprocess.run(command, check=True, capture_output=True, **options)
+            wall, cpu = time.perf_counter() - start, sum(os.times()[2:4]) - sum(before[2:4])
+            yield {"compile caches": state, "wall s": wall, "target": target, "CPU s": cpu}
 
 
 def nuts(folder: Path | None) -> Rows:
