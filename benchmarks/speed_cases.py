@@ -1,8 +1,12 @@
 """The data, models and stopwatch that the speed benchmarks share."""
 
+import resource
+import sys
 import time
 from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
 from functools import cache
+from multiprocessing import get_context
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -86,3 +90,14 @@ def cost(function: Callable[[], object], count: int) -> dict[str, float]:
         own += [seconds(function) / count for _ in range(2)]
         unit.append(seconds(lambda: ndtr(_NORMALS)) / len(_NORMALS))
     return {"ns": 1e9 * min(own), "ndtr ns": 1e9 * min(unit), "x ndtr": min(own) / min(unit)}
+
+
+def _with_peak(function: Callable, *arguments: Any) -> dict[str, Any]:
+    row, unit = function(*arguments), 1 if sys.platform == "darwin" else 1024
+    return row | {"peak GiB": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 2**30}
+
+
+def apart(function: Callable, *arguments: Any) -> dict[str, Any]:
+    """Measure a row in a process of its own, and add that process's peak memory."""
+    with ProcessPoolExecutor(1, get_context("spawn")) as process:
+        return process.submit(_with_peak, function, *arguments).result()

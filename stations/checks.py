@@ -261,7 +261,11 @@ def _copied_sites(records: _Records) -> Iterator[str]:
     copies = []
     for site, series in zip(records.sites.index, records.values.T, strict=True):
         original = first_with.setdefault(series.tobytes(), site)
-        if original != site and len(np.unique(series)) > _FEW_RECORDS:
+        if (
+            original != site
+            and len(series) > _FEW_RECORDS
+            and len(np.unique(series)) > _FEW_RECORDS
+        ):
             copies.append(f"{original} = {site}")
     if copies:
         yield f"{records.name} has the very same records at sites {listing(copies)}"

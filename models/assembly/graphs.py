@@ -43,6 +43,8 @@ class Likelihood(ABC):
     lags: Lags
     pointwise = False
     """Whether a posterior is given each replicate's log density."""
+    costly = False
+    """Whether samplers should try a polynomial in its place."""
 
     def arrays(self, levels: Levels, counts: np.ndarray) -> dict[str, np.ndarray]:
         """Give the graph's inputs for some records, with each time counted so often."""

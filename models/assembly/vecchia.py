@@ -21,6 +21,7 @@ from .graphs import Full
 _LAYOUT = ("missing", "members", "slots", "group_rows", "group_starts", "group_times")
 _FEWEST_COLUMNS = 200
 _FEW_TIMES = 20
+_CHEAP = 1_000_000
 _MOST_SYSTEMS = 300_000
 """So many small systems take about half a second a gradient."""
 
@@ -45,8 +46,9 @@ class Vecchia(Full):
         )
         self.members = np.where(members < 0, -1, seen[members]).astype(np.int32)
         self.lags = network.points[seen[pairs[:, 0]]].lags(network.points[seen[pairs[:, 1]]])
+        self.costly = len(seen) * self.neighbours * (self.neighbours + len(missing)) > _CHEAP
         # With few replicates LOO is refused, and their densities would cost as much as the fit.
-        self.pointwise = len(missing) >= 10
+        self.pointwise = len(missing) >= 10 and not self.costly
 
     def _layout(self, missing: np.ndarray) -> dict[str, np.ndarray]:
         arrays = missing, self.members, self.slots, *Groups.of(self.members, missing)

@@ -83,6 +83,10 @@ class Loglik:
             return -np.inf, np.zeros(len(values))
         return float(total), np.array(gradient)
 
+    def attrs(self) -> dict[str, float]:
+        """Give what a posterior should record of it."""
+        return {}
+
     def surface(self, space: Space) -> Surface:
         """Give the log posterior in a space's coordinates."""
         return surface_of(self, space)

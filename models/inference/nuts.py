@@ -40,7 +40,8 @@ def sample(model: Any, posterior: Posterior, options: dict[str, Any]) -> xr.Data
     check_size(posterior, options.get("draws", 1000) * options.get("chains", 4))
     space = posterior.space
     if options.keys() <= _DIRECT and not all_added(model, space):
-        density = log_density(model, space)
+        stand_in = posterior.stand_in
+        density = stand_in.surface(space) if stand_in else log_density(model, space)
         charts = _charts(posterior, density)
         chosen = _with_defaults(posterior, options, bool(charts))
         return _directly(_target(posterior, density, charts), posterior, **chosen)
@@ -174,6 +175,7 @@ def _directly(
         )
     attrs = {"inference_library": "nutpie", "inference_library_version": nutpie.__version__}
     attrs |= {"sampling_time": time.perf_counter() - began, "tuning_steps": tune}
+    attrs |= (posterior.stand_in or posterior.loglik).attrs()
     idata = as_idata(posterior, trace["posterior"]["values"].values, attrs)
     idata["sample_stats"] = trace["sample_stats"]
     return idata

@@ -10,6 +10,7 @@ from ..assembly.problem import Problem
 from ..parameters.space import Space
 from ..work import one_blas_thread
 from .calibration import Calibration, calibrate
+from .emulation import Emulated, emulated
 from .loglik import Loglik
 
 
@@ -27,6 +28,13 @@ class Posterior:
     def calibration(self) -> Calibration:
         with one_blas_thread():
             return calibrate(self.loglik)
+
+    @cached_property
+    def stand_in(self) -> Emulated | None:
+        """What samplers evaluate in place of a costly likelihood, if it can be trusted."""
+        if not self.problem.likelihood.costly or self.problem.calibrated:
+            return None
+        return emulated(self.loglik, self.calibration)
 
     @property
     def known_calibration(self) -> Calibration | None:

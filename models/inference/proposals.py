@@ -1,7 +1,7 @@
 """The laws from which importance sampling draws, fitted to its weighted draws so far."""
 
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 from scipy.spatial.distance import cdist
@@ -29,6 +29,22 @@ def _flattened(log_weights: np.ndarray, least: float) -> np.ndarray:
     return weights
 
 
+class _Student:
+    """SciPy's Student law on axes of equal spread: it takes a nugget of 1e-5 for a singularity."""
+
+    def __init__(self, loc: np.ndarray, shape: np.ndarray, df: float) -> None:
+        self.loc, self.shape, self._units = loc, shape, np.sqrt(np.diag(shape))
+        self._standard = multivariate_t(None, shape / np.outer(self._units, self._units), df)
+
+    def draw(self, count: int, rng: np.random.Generator) -> np.ndarray:
+        return multivariate_t.rvs(self.loc, self.shape, self._standard.df, count, rng).reshape(
+            count, -1
+        )
+
+    def logpdf(self, points: np.ndarray) -> np.ndarray:
+        return self._standard.logpdf((points - self.loc) / self._units) - np.log(self._units).sum()
+
+
 @dataclass(frozen=True)
 class Proposal:
     """A Student law, on the sampler's coordinates but with those in `squashed` taken to (0, 1).
@@ -37,7 +53,7 @@ class Proposal:
     coordinates it has an elbow, and a Student law there misses the tail beyond it.
     """
 
-    law: Any
+    law: _Student
     squashed: np.ndarray
 
     @classmethod
@@ -46,14 +62,14 @@ class Proposal:
         centre = np.where(squashed, expit(peak.point), peak.point)
         slopes = np.where(squashed, centre * (1 - centre), 1)
         shape = np.linalg.inv(peak.precision) * np.outer(slopes, slopes)
-        return cls(multivariate_t(centre, shape, df=5), squashed)
+        return cls(_Student(centre, shape, 5), squashed)
 
     def _own(self, points: np.ndarray) -> np.ndarray:
         return np.where(self.squashed, expit(points), points)
 
     def draw(self, count: int, rng: np.random.Generator) -> np.ndarray:
         """Draws past a bound would have no weight, and are left out."""
-        own = self.law.rvs(count, random_state=rng).reshape(count, -1)
+        own = self.law.draw(count, rng)
         points = np.where(self.squashed, logit(own), own)
         return points[np.isfinite(points).all(axis=1)]
 
@@ -70,7 +86,7 @@ class Proposal:
         covariance = (own - mean).T * weights @ (own - mean)
         centre = old.loc + trust * (mean - old.loc)
         shape = old.shape + trust * (covariance - old.shape)
-        return replace(self, law=multivariate_t(centre, shape, df=6 + len(centre)))
+        return replace(self, law=_Student(centre, shape, 6 + len(centre)))
 
     def parted(
         self, points: np.ndarray, weights: np.ndarray, rng: np.random.Generator
@@ -80,7 +96,7 @@ class Proposal:
         kept = np.argsort(-weights)[: int(8 * effective(weights))]  # The others count for little.
         points, weights = points[kept], weights[kept] / weights[kept].sum()
         seeds = self._own(points[rng.choice(len(points), count, p=weights)])
-        laws = (multivariate_t(x, self.law.shape, df=7) for x in seeds)
+        laws = (_Student(x, self.law.shape, 7) for x in seeds)
         parts = [(1 / count, replace(self, law=law)) for law in laws]
         for _ in range(_EM_STEPS):
             fits = np.array([np.log(share) + part.logpdf(points) for share, part in parts])
@@ -89,7 +105,7 @@ class Proposal:
         return parts
 
     def _local(self, points: np.ndarray, weights: np.ndarray) -> Self:
-        start = multivariate_t(weights @ self._own(points), self.law.shape * 0.7)
+        start = _Student(weights @ self._own(points), self.law.shape * 0.7, 1)
         return replace(self, law=start).refitted(points, weights)
 
     def around_heaviest(self, points: np.ndarray, weights: np.ndarray) -> Self:
@@ -100,7 +116,7 @@ class Proposal:
         near = np.argsort(apart)[: max(_NEIGHBOURS, 5 * len(centre))]
         offsets, shares = own[near] - centre, weights[near] + 1 / len(points)
         local = offsets.T * shares @ offsets / shares.sum()
-        return replace(self, law=multivariate_t(centre, local + shape / 10, df=5))
+        return replace(self, law=_Student(centre, local + shape / 10, 5))
 
 
 type Batch = list[tuple[int, Proposal]]

@@ -74,9 +74,11 @@ def _importance(
         raise InputError(f"ess must be at most {MOST_EFFECTIVE_DRAWS:,}, got {ess:,}; use NUTS")
     rng, terms = generator(random_seed), added(space, [*model.observed_RVs, *model.potentials])
     whole = log_density(model, space) if terms else None
+    loglik = posterior.loglik if terms else posterior.stand_in or posterior.loglik
     values, attrs = importance_sample(
-        posterior.loglik, posterior.calibration, draws, ess, rng, progressbar, whole
+        loglik, posterior.calibration, draws, ess, rng, progressbar, whole
     )
+    attrs |= loglik.attrs()
     idata = as_idata(posterior, values[None], attrs | {"method": "importance"})
     if model.deterministics:
         samples = idata["posterior"].to_dataset()

@@ -9,6 +9,8 @@ from scipy.special import ndtri
 
 import geocopula as gc
 from geocopula.fields import gaussian
+from geocopula.models.assembly import vecchia
+from geocopula.models.inference import emulation
 from geocopula.models.model import posterior_of
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*has no records")
@@ -99,3 +101,28 @@ def test_joint_draws_given_many_stations_have_the_exact_law(df, monkeypatch):
         )
         np.testing.assert_allclose(white.mean(axis=1), 0, atol=0.15)
         np.testing.assert_allclose(np.cov(white), np.eye(gap.sum()), atol=0.17)
+
+
+def test_a_polynomial_stands_in_for_a_costly_likelihood_only_if_it_fits(monkeypatch):
+    monkeypatch.setattr(vecchia, "_CHEAP", 0)
+    options = {"likelihood": "vecchia", "pairs": gc.Nearest(8)}
+    model = gc.Model(records(900, 20), gc.Gaussian(), trend(), **options)
+    drawn = model.fit(draws=150, tune=150, chains=1, random_seed=0, progressbar=False)["posterior"]
+    posterior = posterior_of(model)
+    values = np.column_stack([drawn[p.name][0] for p in posterior.space.parameters])
+    errors = [posterior.loglik.terms(x).sum() - posterior.stand_in(x)[0] for x in values]
+    assert np.std(errors) < 0.2 and drawn.attrs["emulation_error"] < 0.2
+    far = posterior.space(posterior.calibration.mode + 1).values[0]
+    for point in (values[0], far):
+        steps = 1e-6 * np.eye(len(point))
+        slopes = [
+            posterior.stand_in(point + h)[0] - posterior.stand_in(point - h)[0] for h in steps
+        ]
+        np.testing.assert_allclose(
+            posterior.stand_in(point)[1], np.divide(slopes, 2e-6), 1e-4, 1e-2
+        )
+
+    monkeypatch.setattr(emulation, "_TOLERANCE", 0)
+    monkeypatch.setattr(emulation, "_ROUNDS", 1)
+    with pytest.warns(gc.GeocopulaWarning, match="each draw needs the exact one"):
+        assert emulation.emulated(posterior.loglik, posterior.calibration) is None
