@@ -56,6 +56,11 @@ def slipped(x):
     return row, row
 
 
+def hosed(x):
+    x[300:303] = 150, 220, 90
+    return 300, 302
+
+
 def summed(x):
     first = np.lib.stride_tricks.sliding_window_view(x, 4).min(axis=1).argmax()
     x[first : first + 4] = 0, 0, 0, x[first : first + 4].sum()
@@ -90,6 +95,7 @@ def raised(x):
         (RAIN, late, "late", 0),
         (RAIN, early_for_a_while, "early", 15),
         (RAIN, slipped, "decimal slip", 0),
+        (RAIN, hosed, "outlier", 0),
         (RAIN, summed, "accumulated", 2),
         (RAIN, summed_after_absence, "accumulated", 0),
         (RAIN, quadrupled, "level shift", 15),

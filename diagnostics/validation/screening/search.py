@@ -83,10 +83,10 @@ def mistiming(site: int, first: int, last: int, evidence: float, lag: int) -> Fi
     return Finding(site, first, last, "late" if lag > 0 else "early", evidence, abs(lag))
 
 
-def singled_out(search: Search, weights: np.ndarray) -> Iterator[Finding]:
-    """Report single records by their weights (time, site), and check their decimal points."""
+def _single_records(search: Search, weights: np.ndarray) -> Iterator[Finding]:
+    """Report records site by site, and check their decimal points."""
     records, factors = search.records, np.array([10, 100, 0.1, 0.01])
-    for row, site in np.argwhere(search.only_open(weights) >= search.enough - 2):
+    for site, row in np.argwhere(search.enough - 2 <= search.only_open(weights).T):
         expected, spread = records.expected[row, site], records.spread[row, site]
         misfits = abs(records.scaled(records.values[row, site] / factors) - expected) / spread
         evidence = weights[row, site]
@@ -94,3 +94,14 @@ def singled_out(search: Search, weights: np.ndarray) -> Iterator[Finding]:
             yield Finding(site, row, row, "decimal slip", evidence + 2, factors[misfits.argmin()])
         elif evidence >= search.enough:
             yield Finding(site, row, row, "outlier", evidence)
+
+
+def singled_out(search: Search, weights: np.ndarray) -> list[Finding]:
+    """Report records by their weights (time, site). A run of them is no slip of the pen."""
+    found: list[Finding] = []
+    for new in _single_records(search, weights):
+        if found and (found[-1].site, found[-1].last + 1) == (new.site, new.first):
+            run = found.pop()
+            new = Finding(new.site, run.first, new.last, "outlier", run.evidence + new.evidence)
+        found.append(new)
+    return found
