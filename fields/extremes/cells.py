@@ -1,6 +1,7 @@
 """Which records serve each cell, which is one target at one time."""
 
 from collections.abc import Iterator
+from functools import cache
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -14,6 +15,8 @@ _RIVALS = 8
 
 _FADING = 0.25
 """The outer share of the search radius, over which a station's weight falls to 0."""
+
+_triangle = cache(np.tril_indices)
 
 
 class Cells(NamedTuple):
@@ -52,7 +55,7 @@ class Cells(NamedTuple):
 
     def some(self, index: np.ndarray) -> Self:
         """Keep some of the cells."""
-        return self._make(values[index] for values in self)
+        return type(self)(*(values[index] for values in self))
 
     def slots(self) -> np.ndarray:
         """Give the point (cell, slot) in each slot; the target fills the empty ones too."""
@@ -62,7 +65,7 @@ class Cells(NamedTuple):
     def pairs(self, points: Points) -> tuple[Lags, np.ndarray]:
         """Give the distinct pairs of points, and the index (cell, slot, slot) of each."""
         slots = self.slots()
-        first, second = np.tril_indices(slots.shape[1])
+        first, second = _triangle(slots.shape[1])
         ends = np.sort([slots[:, first], slots[:, second]], axis=0)
         distinct, inverse = np.unique(ends[0] * len(points) + ends[1], return_inverse=True)
         index = np.empty((*slots.shape, slots.shape[1]), np.int32)
@@ -87,6 +90,8 @@ class Cells(NamedTuple):
 
         Also give each a number, which only such cells share.
         """
+        if (self.target == self.target[0]).all():  # Then no two cells share their time.
+            return tuple(np.tile(np.arange(len(self.time)), (2, len(chosen), 1)))
         stations = np.pad(self.near + 1, ((0, 0), (0, 1)))
         numbers = np.unique(np.r_[0, stations.ravel()], return_inverse=True)[1][1:]
         each = numbers.reshape(stations.shape)[np.arange(len(stations))[:, None], chosen]

@@ -228,8 +228,8 @@ class Conditioned:
                 share[:, None] * part.score_correlation(table, lags)
                 for part, share, table in zip(self.parts, self.parameters[0], tables, strict=True)
             )
-            layout = (chosen, pairs, np.ascontiguousarray(cells.weight))
-            add_farther_stations(correlation, layout, observed[:2], out)
+            weighted = (chosen, pairs, np.ascontiguousarray(cells.weight))
+            add_farther_stations(correlation, weighted, observed[:2], out)
         return out
 
     def _workspace(self) -> np.ndarray:
