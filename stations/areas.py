@@ -67,7 +67,13 @@ class Areas:
     @classmethod
     def of_labels(cls, cells: Cells) -> Self:
         """Take each whole number of a raster as an area. Without nodata, 0 is none."""
-        name = (cells.masks or [str(chosen_layer(cells.data, "areas", cells.dims).name)])[0]
+        if cells.data.sizes.get("time") == 1:
+            cells = replace(cells, data=cells.data.isel(time=0, drop=True))
+        name = (
+            cells.masks[0]
+            if cells.masks
+            else str(chosen_layer(cells.data, "areas", cells.dims).name)
+        )
         if {*cells.data[name].dims} != {*cells.dims}:
             raise InputError(f"a raster of areas has one layer, but has {cells.data[name].dims}")
         if (stride := int(np.sqrt(cells.data[name].size / _MOST_LISTED / 4))) > 0:

@@ -8,7 +8,8 @@ import pandas as pd
 import xarray as xr
 
 from .areas import Areas
-from .cells import AXIS_ATTRS, Cells
+from .axes import AXIS_ATTRS
+from .cells import Cells
 from .crs import axes_of, checked_crs, coordinates_in, crs_coordinate, stated_crs
 from .errors import InputError, naming
 from .geometry import EARTH_RADIUS_KM, Frame, axis_names, site_table

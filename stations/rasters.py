@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from .calendars import is_dated
-from .crs import COORDINATE, crs_coordinate, stated_crs
+from .crs import COORDINATE, WGS84, crs_coordinate, stated_crs, transformed
 from .errors import InputError, listing
 from .extras import needed
 
@@ -78,7 +78,17 @@ def as_dataset(raster: Any) -> xr.Dataset:
     if isinstance(raster, xr.DataArray):
         name = "value" if raster.name is None or raster.name in raster.coords else raster.name
         raster = _with_file_context(raster.to_dataset(name=name), raster.encoding.get("source"))
-    return _with_time(raster)
+    return _with_time(_turned(raster))
+
+
+def _turned(data: xr.Dataset) -> xr.Dataset:
+    """Give degrees to a raster that is turned against its CRS, which rioxarray places by xc, yc."""
+    if not {"xc", "yc"} <= {*data.coords} or data["xc"].ndim != 2 or "lon" in data.variables:
+        return data
+    if {*data["xc"].dims} & {*data.indexes} or not (crs := stated_crs(data)):
+        return data
+    lon, lat = transformed([data["xc"], data["yc"]], crs, WGS84)
+    return data.assign_coords(lon=(data["xc"].dims, lon), lat=(data["xc"].dims, lat))
 
 
 def _with_time(data: xr.Dataset) -> xr.Dataset:

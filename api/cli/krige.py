@@ -77,7 +77,7 @@ def run(args: argparse.Namespace) -> None:
 
 def _guide(covariates: dict[str, str], data: Any) -> Any:
     """Give the first covariate that changes with time and is in the records' unit, if any is."""
-    from ..stations.covariates import Source
+    from ..stations.sources import Source
 
     for name, file in covariates.items():
         units = {data[name].attrs.get("units"), data.attrs.get("units")} - {None}

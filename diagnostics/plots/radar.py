@@ -6,10 +6,11 @@ import matplotlib.pyplot as plt
 import numpy as np
 import xarray as xr
 
-from ...stations.covariates import Sampled, Source, matched
+from ...stations.covariates import Sampled, matched
 from ...stations.crs import stated_crs
 from ...stations.errors import InputError
 from ...stations.matching import extended
+from ...stations.sources import Source
 from ...stations.timeline import TimeAxis
 from . import canvas, painting
 from .gauges import Gauges, add_key

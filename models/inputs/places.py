@@ -10,11 +10,12 @@ import pandas as pd
 import xarray as xr
 
 from ...stations.cells import Cells
-from ...stations.covariates import Sampled, Source, checked_covariates, matched
+from ...stations.covariates import Sampled, checked_covariates, matched
 from ...stations.crs import DEGREES, PLANE, axes_of, checked_crs, crs_coordinate, stated_crs
 from ...stations.errors import InputError, argument, listing, naming, warn
 from ...stations.matching import Match, extended
 from ...stations.neighbours import Neighbourhood
+from ...stations.sources import Source
 from .network import Network
 from .targets import Targets, is_grid, site_coords, target_table
 

@@ -12,6 +12,7 @@ from ...stations.areas import Areas
 from ...stations.calendars import label
 from ...stations.errors import InputError, argument, gathered_reports, listing, naming, report, warn
 from ...stations.periods import Periods
+from ...stations.quantities import quantity
 from ...stations.timeline import TimeAxis
 from ..inputs.network import Network
 from ..inputs.regions import Regions
@@ -118,13 +119,27 @@ def labelled_areas(
     return network.labelled(values, tuple(axes), axes | about)
 
 
-def checked_periods(axis: TimeAxis, rows: np.ndarray, period: Any) -> Periods:
-    """Group rising rows, and warn of periods that lack some of their times."""
+def _adds_up(unit: object, axis: TimeAxis) -> bool:
+    """Say whether records may be amounts. A rate is one if it is per step, as daily mm/day are."""
+    own = quantity(unit, of_rain=unit == "m")
+    if own.kind == "rate" and axis.duration is not None:
+        return bool(np.isclose(own.factor * axis.duration.total_seconds() / 3600, [1, 25.4]).any())
+    return own.kind in ("", "depth", "rate")
+
+
+def checked_periods(network: Network, rows: np.ndarray, period: Any, over_time: str) -> Periods:
+    """Group rising rows, and warn of periods that lack times and of sums that are no totals."""
+    axis = network.axis
     if period is None:
         return Periods(np.arange(len(rows)), axis.times[rows], np.ones(len(rows)))
     periods = Periods.of(axis, rows, period)
     if (periods.lengths < 0.9).all():
         raise InputError(f"the period {period!r} is shorter than the records' {axis.describe()}")
+    if over_time == "sum" and not _adds_up(unit := network.data.attrs.get("units"), axis):
+        warn(
+            f"records in {unit} do not add up to a total; "
+            + naming("for the period's mean, pass {over_time}", over_time="mean")
+        )
     if (short := periods.counts < np.floor(periods.lengths + 0.1)).any():
         first = np.argmax(short)
         warn(

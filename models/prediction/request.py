@@ -6,9 +6,10 @@ from typing import Any, Self
 import numpy as np
 
 from ...stations.areas import Areas
-from ...stations.covariates import Source, checked_covariates
+from ...stations.covariates import checked_covariates
 from ...stations.crs import checked_crs
 from ...stations.errors import InputError, argument, listing, warn
+from ...stations.sources import Source
 from ...stations.timeline import TimeAxis, label
 from ...stations.times import kind_of
 from ..assembly.problem import Problem

@@ -235,9 +235,13 @@ class Summaries:
         >>> round(float(chance.mean()), 2)
         0.26
         """
-        problem, places = self._problem, Places(self._problem.network, sites)
+        problem, places = (
+            self._problem,
+            Places(self._problem.network, sites, self._problem.network.follows),
+        )
         check_level(level)
         check_draws(draws, len(places), "conditional_exceedance")
+        places.prepare()
         place, pair = given_site(problem, given), self._variable_pair(variables)
         drawn = self._draws(idata, draws)
         chances = Layout(problem, places).filled(

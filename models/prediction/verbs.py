@@ -218,7 +218,7 @@ class Predictive:
         reduction, rows = Reduction.of(how, threshold, over_time), chosen_rows(network, times)
         check_count(max_cells, "max_cells")
         rising = np.unique(rows)
-        periods = checked_periods(network.axis, rising, period)
+        periods = checked_periods(network, rising, period, over_time)
         if period is not None:
             problem.margins.warn_of_sums()
         asked = {"rows": rising, "draws": draws, "seed": random_seed}

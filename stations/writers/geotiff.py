@@ -9,8 +9,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from ..axes import Axis, grid_dims
 from ..calendars import is_dated, label
-from ..cells import Axis, Cells, grid_dims
+from ..cells import Cells
 from ..crs import DEGREES, WGS84, parsed, transformed, with_unit
 from ..errors import InputError, naming, warn
 from ..extras import needed

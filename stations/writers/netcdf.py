@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from .. import calendars
-from ..cells import AXIS_ATTRS
+from ..axes import AXIS_ATTRS
 from ..crs import COORDINATE, PLANE, axes_of, mapping_attributes, parsed, stated_crs
 from .layers import by_variable
 

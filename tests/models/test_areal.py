@@ -30,7 +30,7 @@ def copy_of(raster, sites=PLANE, crs=None):
     heights = np.linspace(-3000, 3000, 4)
     data = gc.observations(pd.Series(heights, sites.index), sites.assign(h=heights), crs=crs)
     margin = gc.margins.Normal(gc.Trend("h", intercept=0, slopes={"h": 1}), 1e-6)
-    model = fixed_model(data, margin, range=60 if sites is SITES else 5000)
+    model = fixed_model(data, margin, range=60 if sites is SITES else 10_000)
     return lambda areas, **options: model.areal(
         None, areas, covariates={"h": raster}, draws=2, **options
     ).mean(("chain", "draw", "time"))
@@ -188,6 +188,23 @@ def test_periods_that_lack_times_are_named(times, period, steps, short):
         found = fixed_model(gauges(times)).areal(None, BOX, period=period, draws=1, grid=slope())
     assert_array_equal(found["steps"], steps)
     assert len(seen) == 1
+
+
+@pytest.mark.parametrize(("unit", "adds_up"), [("mm/h", True), ("mm/day", False), ("degC", False)])
+def test_a_sum_that_is_no_total_is_warned_of(unit, adds_up, recwarn):
+    model = fixed_model(gauges(stamps("2021-07-14", 6, "h"), units=unit))
+    model.areal(None, BOX, period=3, draws=1, grid=slope())
+    assert any("over_time='mean'" in str(x.message) for x in recwarn) != adds_up
+
+
+def test_several_variables_in_times_as_they_were_asked():
+    data = gc.load_example(variable=["temperature", "humidity"]).isel(time=slice(24))
+    part = gc.PoweredExponential(300, 0.05, 1)
+    model = gc.Model(data, gc.Gaussian(gc.LMC(part, [part, part], 0.5)))
+    cells, times = gc.grid(data, 3, mask=box(3.6, 50.9, 3.9, 51.1)), data["time"].values[[4, 1]]
+    found = model.areal(None, cells, times=times, how="max", draws=4, random_seed=0)
+    joint = model.predict(None, cells, times=times, draws=4, random_seed=0)
+    assert_allclose(found.isel(area=0), joint.max("site"))
 
 
 def test_an_hour_that_ends_at_midnight_is_the_old_days():

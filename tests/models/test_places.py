@@ -86,6 +86,13 @@ def test_a_packed_and_clipped_terrain_grid_serves_every_verb():
     assert_allclose(mean, float(clipped.weighted(np.cos(np.radians(clipped["lat"]))).mean()), 1e-6)
 
 
+def test_a_correlation_in_height_takes_it_from_the_grid():
+    layer = gc.PoweredExponential(50, 0, 1, on="elevation")
+    model = gc.Model(gauges(HOURS, {"elevation": slope()}), gc.Gaussian(layer))
+    chances = model.conditional_exceedance(None, "a", slope(), level=0.9, draws=1)[0]
+    assert (chances.diff("lon")[:, 1:] < 0).all()
+
+
 def test_a_covariate_in_time_is_taken_at_the_targets_and_times():
     radar = layers(np.arange(12), HOURS) + slope()
     model, times = following("radar", radar), HOURS[[7, 2]]

@@ -4,6 +4,7 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 import pytest
+import rasterio
 import rioxarray
 import xarray as xr
 from hypothesis import given, strategies as st
@@ -11,7 +12,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from pyproj import CRS, Transformer
 
 import geocopula as gc
-from geocopula.stations import covariates
+from geocopula.stations import sources
 from geocopula.stations.observations import checked_observations
 from geocopula.stations.quantities import quantity
 from support import network_folder
@@ -171,8 +172,8 @@ def test_files_are_read_by_window(suffix, tmp_path, monkeypatch):
         raster.to_zarr(path, consolidated=False)
     else:
         (raster.to_netcdf if suffix == ".nc" else raster.rio.to_raster)(path)
-    monkeypatch.setattr(covariates, "_HELD", 8)
-    assert not covariates.Source.of("radar", path).values._in_memory
+    monkeypatch.setattr(sources, "MOST_HELD", 8)
+    assert not sources.Source.of("radar", path).values._in_memory
     assert_allclose(sampled(path), AT_SITES)
 
 
@@ -240,6 +241,17 @@ def test_a_rotated_grid_by_its_mapping_or_by_its_mesh():
     assert_array_equal(sampled(meshed), sampled(rotated))
     with pytest.warns(gc.GeocopulaWarning, match="sites 'c' lie outside"):
         sampled(meshed[:, :-8])
+
+
+def test_a_geotiff_that_is_turned_against_its_crs(tmp_path):
+    turned = rasterio.Affine(800, 600, 300_000, 600, -800, 5_620_000)
+    east, _ = turned @ tuple(np.mgrid[:200, :200][::-1] + 0.5)
+    profile = {"width": 200, "height": 200, "count": 1, "dtype": "float64", "crs": "EPSG:25832"}
+    with rasterio.open(tmp_path / "a.tif", "w", "GTiff", transform=turned, **profile) as file:
+        file.write(east, 1)
+    data = gauges(HOURS, {"east": tmp_path / "a.tif"})
+    right = Transformer.from_crs(4326, 25832).transform(SITES["lat"], SITES["lon"])[0]
+    assert_allclose(data["east"], right, atol=700)
 
 
 def test_projected_stations_on_a_grid_in_degrees():

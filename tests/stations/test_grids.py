@@ -6,7 +6,8 @@ import shapely
 import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
 
-from geocopula.stations.cells import Cells, grid_dims
+from geocopula.stations.axes import grid_dims
+from geocopula.stations.cells import Cells
 from geocopula.stations.errors import InputError
 from geocopula.stations.grids import grid
 from geocopula.stations.observations import observations
