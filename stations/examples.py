@@ -30,7 +30,7 @@ _ATTRS = {
     },
 }
 _GRIDS = {"emilia_romagna_radar": ["radar"]}
-_FAULTY = {"belgium_hourly": [f"vlinder{k:02}" for k in (5, 9, 10, 13, 16, 22, 23, 28)]}
+_FAULTY = {"belgium_hourly": [f"vlinder{k:02}" for k in (5, 9, 10, 13, 16, 22, 23, 28)], "emilia_romagna_radar": ["ER262"]}
 
 
 def load_example(
@@ -49,7 +49,8 @@ def load_example(
 
     `emilia_romagna_radar` has 280 rain gauges in northern Italy, for 11 quarter-hours of 17
     September 2022, with the covariate `radar` at each. The variable `"radar"` gives the grid
-    itself. Its provider has already corrected it with these gauges.
+    itself. Its provider has already corrected it with these gauges. `drop_faulty=True` leaves
+    out `ER262`, which has the coordinates of `ER261`.
 
     Parameters
     ----------
