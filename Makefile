@@ -46,6 +46,7 @@ skill: .venv/with-bench
 	$(BIN)/python benchmarks/screening.py $(DATA)
 	$(BIN)/python benchmarks/unequal_periods.py $(DATA)
 	$(BIN)/python benchmarks/radar_skill.py $(DATA) --alone
+	$(BIN)/python benchmarks/areal.py $(DATA)
 
 case-studies: .venv/with-notebooks
 	$(BIN)/python scripts/run_notebooks.py
