@@ -30,7 +30,10 @@ _ATTRS = {
     },
 }
 _GRIDS = {"emilia_romagna_radar": ["radar"]}
-_FAULTY = {"belgium_hourly": [f"vlinder{k:02}" for k in (5, 9, 10, 13, 16, 22, 23, 28)], "emilia_romagna_radar": ["ER262"]}
+_FAULTY = {
+    "belgium_hourly": [f"vlinder{k:02}" for k in (5, 9, 10, 13, 16, 22, 23, 28)],
+    "emilia_romagna_radar": ["ER262"],
+}
 
 
 def load_example(

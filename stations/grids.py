@@ -13,6 +13,7 @@ from .cells import Cells
 from .crs import axes_of, checked_crs, coordinates_in, crs_coordinate, stated_crs
 from .errors import InputError, naming
 from .geometry import EARTH_RADIUS_KM, Frame, axis_names, site_table
+from .rasters import is_raster_path
 from .shapes import Shapes
 from .sites import checked_sites
 
@@ -63,9 +64,12 @@ def grid(
     """
     _check(n, padding, cell_size)
     listed = isinstance(data, xr.DataArray) and "site" in data.dims
-    if mask is not None and not listed and not isinstance(data, pd.DataFrame):
-        if cell_size is not None:
-            raise InputError("a raster keeps its own cells, so leave out cell_size")
+    if not listed and (isinstance(data, xr.DataArray | xr.Dataset | Cells) or is_raster_path(data)):
+        if mask is None or cell_size is not None:
+            raise InputError(
+                "a raster keeps its own cells, and can only be cut to a mask; for other cells, "
+                "pass the observations"
+            )
         return _cut(Cells.of(data, crs), mask)
     sites = checked_sites(site_table(data) if listed else data)
     system = checked_crs(crs) or stated_crs(sites)

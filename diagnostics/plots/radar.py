@@ -44,7 +44,7 @@ def radar_maps(
 
     Examples
     --------
-    >>> rain = gc.load_example("emilia_romagna_radar")
+    >>> rain = gc.load_example("emilia_romagna_radar", drop_faulty=True)
     >>> radar = gc.load_example("emilia_romagna_radar", "radar")
     >>> copula = gc.Gaussian(gc.PoweredExponential(20, 0.3, 1))
     >>> model = gc.Model(rain, copula, gc.margins.Guided(gc.margins.Rain(), "radar"))

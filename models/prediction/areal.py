@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from ...stations.areas import Areas
-from ...stations.calendars import label
+from ...stations.calendars import DAY, label
 from ...stations.errors import InputError, argument, gathered_reports, listing, naming, report, warn
 from ...stations.periods import Periods
 from ...stations.quantities import quantity
@@ -26,6 +26,12 @@ _BLOCK = 366
 
 _LEAD = 48
 """Earlier times drawn again before a block, so that a field with memory runs on across it."""
+
+
+_END_STAMPED = (
+    ". If each time is the end of its record's interval, set attrs['time_stamp'] = 'end' on the "
+    "observations"
+)
 
 
 def _mean(values: np.ndarray, weights: np.ndarray) -> np.ndarray:
@@ -142,10 +148,14 @@ def checked_periods(network: Network, rows: np.ndarray, period: Any, over_time: 
         )
     if (short := periods.counts < np.floor(periods.lengths + 0.1)).any():
         first = np.argmax(short)
+        one_short = not axis.stamp and np.isclose(periods.lengths[0] - periods.counts[0], 1)
+        one_short = bool(
+            one_short and isinstance(period, str) and 0 < axis.step < DAY and not axis.by_month
+        )
         warn(
             f"the periods {listing(map(label, periods.labels[short]), 3)} lack times (the first "
             f"has {periods.counts[first]} of {periods.lengths[first]:.0f}), so their results are "
-            "only of those they have, whose number is `steps`"
+            "only of those they have, whose number is `steps`" + _END_STAMPED * one_short
         )
     return periods
 

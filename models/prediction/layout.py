@@ -74,5 +74,5 @@ class Layout:
         )
         maps["exceedance"].attrs["units"] = "1"
         for array in maps.data_vars.values() if "crs" in maps.coords else ():
-            array.encoding["grid_mapping"] = "crs"
+            array.encoding |= {"grid_mapping": "crs", "_FillValue": np.nan}  # rioxarray's nodata
         return maps

@@ -210,6 +210,9 @@ def test_several_variables_in_times_as_they_were_asked():
 def test_an_hour_that_ends_at_midnight_is_the_old_days():
     model = fixed_model(gauges(stamps("2021-07-14 01:00", 24, "h"), time_stamp="end"))
     assert model.areal(None, BOX, period="1D", draws=1, grid=slope())["steps"].item() == 24
+    unstated = fixed_model(model.data.drop_attrs())
+    with pytest.warns(gc.GeocopulaWarning, match="23 of 24.*time_stamp"):
+        unstated.areal(None, BOX, period="1D", draws=1, grid=slope())
 
 
 def test_memory_does_not_grow_with_the_times():
