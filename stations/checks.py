@@ -164,7 +164,7 @@ def _flat_sites(records: _Records) -> Iterator[str]:
     level = np.fmax.reduce(values, axis=0)
     flat = (level == np.fmin.reduce(values, axis=0)) & (counts >= _FEW_RECORDS)
     dry = flat & (level == 0) & records.is_rain
-    if dry.any():
+    if dry.any() and len(values) >= _ENOUGH_RECORDS:  # One storm may well miss a gauge.
         yield (
             f"{records.name} is always 0 at sites {listing(ids[dry])}; "
             "an always-dry gauge may be blocked, or have gaps written as 0"
