@@ -117,7 +117,10 @@ def learned_matrix(
     cross = scale[:, past, now] + beta * extra
     weights = np.linalg.solve(first + extra, cross)
     left, carried = scale[:, now, now] + beta**2 * extra - cross.mT @ weights, first @ weights
-    return as_correlation(np.block([[first, carried], [carried.mT, weights.mT @ carried + left]]))
+    # The second time is given the first's matrix, so that a simulated series keeps its margins.
+    roots = np.linalg.cholesky([first, weights.mT @ carried + left])
+    carried = (roots[0] @ np.linalg.solve(roots[1], carried.mT)).mT
+    return as_correlation(np.block([[first, carried], [carried.mT, first]]))
 
 
 def as_correlation(covariance: np.ndarray) -> np.ndarray:
@@ -140,6 +143,12 @@ def _rough_model(covariance: np.ndarray, positions: np.ndarray) -> np.ndarray:
     in_space = np.where(np.eye(size), 1, sills[best] * np.exp(-apart / ranges[best]))
     if len(matrix) == size:
         return in_space
-    before, after = (np.trace(np.linalg.solve(in_space, x)) for x in np.hsplit(matrix[:size], 2))
-    beta = np.clip(after / before, -0.98, 0.98)
+    beta = local_memory(matrix, in_space)
     return np.kron([[1, beta], [beta, 1]], in_space)
+
+
+def local_memory(window: np.ndarray, in_space: np.ndarray) -> float:
+    """Give the lag-one correlation that is left once the sites are made independent."""
+    halves = np.hsplit(window[: len(in_space)], 2)
+    before, after = (np.trace(np.linalg.solve(in_space, x)) for x in halves)
+    return float(np.clip(after / before, -0.98, 0.98))

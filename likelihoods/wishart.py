@@ -50,7 +50,7 @@ class LogDets(KernelOp):
 
 
 def wishart_loglik(
-    scale: Tensor, scatter: Tensor, strength: Tensor, count: int, series: list[int], order: int
+    scale: Tensor, scatter: Tensor, strength: Tensor, count: float, series: list[int], order: int
 ) -> Tensor:
     """Add up the likelihoods of several groups of series, whose matrices are laid end to end.
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytensor.tensor as pt
 
 from ...fields.dynamics import depths, window
-from ...fields.history import History, as_correlation, learned_matrix
+from ...fields.history import History, as_correlation, learned_matrix, local_memory
 from ...likelihoods.kernel_op import Tensor
 from ...likelihoods.student_freedom import FreedomCurve
 from ...likelihoods.wishart import wishart_loglik
@@ -28,7 +28,12 @@ _FEWEST_TIMES = 10
 
 
 class Learning(Likelihood):
-    """The density of the completed scores; with a memory, of each time given the one before."""
+    """The density of the completed scores.
+
+    A correlation that follows time is fitted to each time given the one before. `serial=` is too
+    rigid for that, since a whole network remembers far longer than its stations' differences do.
+    So there the times are taken one by one, and a second term tells of the memory alone.
+    """
 
     name = "learned"
 
@@ -37,20 +42,25 @@ class Learning(Likelihood):
         self._refuse_unsuitable(vars(copula)["correlation"])
         self._has_df = "df" in copula.domains and not np.isscalar(vars(copula)["df"])
         self._groups = districts(network.stations.positions, MOST_COLUMNS // (order + 1))
-        sites, pairs = len(network.sites), []
-        for group in self._groups:
-            columns = (group + sites * np.arange(order + 1)[:, None]).ravel()
-            for part in self._whole_and_past(np.broadcast_to(columns, (len(columns),) * 2)):
-                pairs.append(np.stack([part.T.ravel(), part.ravel()]))
-        first, second = np.hstack(pairs)
-        low, high = np.sort([first % sites, second % sites], axis=0)
-        later = first // sites + second // sites  # How many of an entry's two times are the second.
+        sites = len(network.sites)
+        later, low, high = self._entries(order)
         self._diagonal = np.where(low == high, later, 3)
+        later, low, high = self._entries(int(copula.follows_time()))
         keys = high * sites + low + sites**2 * (later == 1)
         distinct, self._place = np.unique(keys, return_inverse=True)
-        self._lag_one = np.searchsorted(distinct, sites**2 * order)
-        points = window(network.points, range(order + 1))
+        self._lag_one = np.searchsorted(distinct, sites**2)
+        points = window(network.points, range(2))
         self.lags = points[distinct % sites].lags(points[distinct // sites])
+
+    def _entries(self, order: int) -> tuple[np.ndarray, ...]:
+        """Say of each entry of the matrices how many of its times are the second, and its sites."""
+        sites, pairs = len(self.network.sites), []
+        for group in self._groups:
+            columns = (group + sites * np.arange(order + 1)[:, None]).ravel()
+            square = np.broadcast_to(columns, (len(columns),) * 2)
+            pairs += [np.stack([x.T.ravel(), x.ravel()]) for x in _whole_and_past(square, order)]
+        times, own = np.divmod(np.hstack(pairs), sites)
+        return times.sum(axis=0), own.min(axis=0), own.max(axis=0)
 
     def _refuse_unsuitable(self, learned: Any) -> None:
         if sampled := [p.name for p in self.margins.parameters if p.prior is not None]:
@@ -70,10 +80,6 @@ class Learning(Likelihood):
                 f"Learned needs records at {_FEWEST_TIMES} or more {kind}, and there are {count}; "
                 "use its correlation function alone"
             )
-
-    def _whole_and_past(self, matrix: np.ndarray) -> list[np.ndarray]:
-        past = len(matrix) // (self.order + 1) * self.order
-        return [matrix, matrix[:past, :past]] if past else [matrix]
 
     def _records(self) -> tuple[np.ndarray, np.ndarray]:
         network, margins = self.network, self.margins
@@ -96,34 +102,64 @@ class Learning(Likelihood):
     def _freedom(self) -> FreedomCurve:
         """The evidence on `df`, from each station and the one that is most like it."""
         found = {}
-        for group, scatter in zip(self._groups, self._scatters, strict=True):
-            alike = as_correlation(scatter)[: len(group), : len(group)] - 2 * np.eye(len(group))
+        for group, scatter in zip(self._groups, self._firsts, strict=True):
+            alike = as_correlation(scatter) - 2 * np.eye(len(group))
             for own, other in enumerate(alike.argmax(axis=1)):
                 found[tuple(sorted(group[[own, other]]))] = alike[own, other]
         return FreedomCurve(*self._records(), np.array(list(found)), np.array(list(found.values())))
 
+    @cached_property
+    def _firsts(self) -> list[np.ndarray]:
+        """Each group's scatter at one time."""
+        return [
+            x[: len(own), : len(own)] for x, own in zip(self._scatters, self._groups, strict=True)
+        ]
+
     def _own_arrays(self, levels: Levels, counts: np.ndarray) -> dict[str, np.ndarray]:
-        parts = [part.ravel() for x in self._scatters for part in self._whole_and_past(x)]
-        return {"scatter": np.concatenate(parts), "place": self._place, "diagonal": self._diagonal}
+        parts = [part.ravel() for x in self._scatters for part in _whole_and_past(x, self.order)]
+        arrays = {
+            "scatter": np.concatenate(parts),
+            "place": self._place,
+            "diagonal": self._diagonal,
+        }
+        return arrays | {"firsts": np.concatenate([x.ravel() for x in self._firsts])}
 
     def graph(
         self, parts: tuple[Any, Serial | None], margins: tuple, values: Values, arrays: Values
     ) -> Tensor:
-        (copula, serial), lags = parts, self._lags(arrays)
-        rho = copula.correlation.at(lags)
+        (copula, serial), series = parts, [len(group) for group in self._groups]
+        learned, count = copula.correlation, self.history.count
+        rho = pt.as_tensor_variable(learned.at(self._lags(arrays)))
+        strength = pt.as_tensor_variable(learned.strength)
+        scale, total = strength * rho[arrays["place"]], 0.0
         if serial is not None:
-            in_time = pt.mean(pt.as_tensor_variable(serial.lag_one()))
-            rho = rho * (lags.same_time + ~lags.same_time * in_time)
-        learned, series = copula.correlation, [len(group) for group in self._groups]
-        rho, strength = pt.as_tensor_variable(rho), pt.as_tensor_variable(learned.strength)
-        scale = strength * rho[arrays["place"]]
-        if self.order:
+            worth, noise = self._memory_constants()
+            total = wishart_loglik(
+                scale, worth * arrays["firsts"], strength, worth * count, series, 0
+            )
+            beta, strength = pt.mean(pt.as_tensor_variable(serial.lag_one())), pt.constant(1.0)
+            scale = noise * pt.as_tensor_variable([1.0, 0.0, 1.0, 0.0])[arrays["diagonal"]]
+        elif self.order:
             beta = rho[self._lag_one]
+        if self.order:
             ridge = learned.lag_strength * pt.stack([1.0, beta, beta * beta, 0.0])
             scale = scale + ridge[arrays["diagonal"]]
-        count = self.history.count
-        total = wishart_loglik(scale, arrays["scatter"], strength, count, series, self.order)
+        total = total + wishart_loglik(
+            scale, arrays["scatter"], strength, count, series, self.order
+        )
         return total + self._freedom(copula.df) if self._has_df else total
+
+    def _memory_constants(self) -> tuple[float, float]:
+        """Give what a time is worth beside an independent one, and the size of a weak prior."""
+        betas, noises = [], []
+        for scatter, first in zip(self._scatters, self._firsts, strict=True):
+            first = first + np.diag(np.diag(first)) * len(first) / self.history.count**1.5
+            betas.append(local_memory(scatter, first))
+            noises.append(
+                len(first) * np.mean(1 / np.diag(np.linalg.inv(first))) / self.history.count
+            )
+        square = float(np.mean(betas)) ** 2
+        return (1 - square) / (1 + square), (1 - square) * float(np.mean(noises))
 
     def matrices(self, model: np.ndarray, learned: Any, sites: np.ndarray) -> np.ndarray:
         """Give some sites' correlations (draw, column, column) in a window, given the records."""
@@ -133,3 +169,8 @@ class Learning(Likelihood):
     def __str__(self) -> str:
         groups = f", in {len(self._groups)} groups of sites" if len(self._groups) > 1 else ""
         return f"learned, with the stations' own correlations integrated out{groups}"
+
+
+def _whole_and_past(matrix: np.ndarray, order: int) -> list[np.ndarray]:
+    past = len(matrix) // 2
+    return [matrix, matrix[:past, :past]] if order else [matrix]

@@ -62,8 +62,9 @@ def test_the_likelihood_is_a_product_of_student_laws_and_its_gradient_is_right()
 
 def test_with_a_memory_the_likelihood_is_that_of_a_bayesian_autoregression():
     scores = network(30, np.random.default_rng(2))[1]
-    copula = gc.Gaussian(gc.Learned(function(), strength=12, lag_strength=50))
-    loglik = posterior_of(gc.Model(observed(scores), copula, UNIFORM, serial=gc.AR1())).loglik
+    lasting = gc.Product(function(), gc.PoweredExponential(None, 0, 1, on="time"))
+    copula = gc.Gaussian(gc.Learned(lasting, strength=12, lag_strength=50))
+    loglik = posterior_of(gc.Model(observed(scores), copula, UNIFORM)).loglik
     # The regression of a time on the one before, under its matrix-normal inverse-Wishart prior.
     model, before, after, size = exponential(SITES, SITES), scores[:-1], scores[1:], len(SITES)
     precision, scale, df = 12 * model + 50 * np.eye(size), 12 * (1 - 0.4**2) * model, 12 + size + 1
@@ -77,7 +78,21 @@ def test_with_a_memory_the_likelihood_is_that_of_a_bayesian_autoregression():
         - count * size / 2 * np.log(np.pi)
         + (df * log_det(scale) - (df + count) * log_det(updated) - size * log_det(spread)) / 2
     )
-    assert loglik(np.array([0.4]))[0] == pytest.approx(expected, rel=1e-9)
+    assert loglik(np.array([-1 / np.log(0.4)]))[0] == pytest.approx(expected, rel=1e-9)
+
+
+def test_a_serial_model_finds_the_memory_and_simulates_with_the_right_margins():
+    scores = network(800, np.random.default_rng(8), strength=200)[1]
+    for time in range(1, len(scores)):
+        scores[time] = 0.8 * scores[time - 1] + 0.6 * scores[time]
+    copula = gc.Gaussian(gc.Learned(function(None)))
+    model = gc.Model(observed(scores), copula, UNIFORM, serial=gc.AR1())
+    idata = model.fit("importance", random_seed=1, progressbar=False)
+    assert idata.posterior["beta"].mean() == pytest.approx(0.8, abs=0.04)
+    assert idata.posterior["range"].mean() == pytest.approx(30, rel=0.3)
+    series = ndtri(model.simulate(idata, 20_000, random_seed=1).values)
+    np.testing.assert_allclose(series.std(axis=0), 1, atol=0.05)
+    assert np.mean(series[1:] * series[:-1]) == pytest.approx(0.8, abs=0.07)
 
 
 def test_a_large_network_is_learned_in_groups(monkeypatch):
