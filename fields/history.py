@@ -4,6 +4,8 @@ Stochastic EM completes the scores: it draws what is hidden under the correlatio
 round, shrunk toward a rough function of distance, and then measures them again.
 """
 
+from functools import cached_property
+
 import numpy as np
 from scipy.spatial.distance import cdist
 
@@ -56,6 +58,14 @@ class History:
         total = sum(self._products(x[:, sites].astype(float)) for x in self._versions)
         return np.asarray(total) / len(self._versions)
 
+    @cached_property
+    def lasting_share(self) -> float:
+        """The share of near stations' squared differences that is the same at all times."""
+        first, second = Neighbourhood(self._positions).nearest(self._positions, 2)[1].T
+        differences = self._versions[-1][:, first] - self._versions[-1][:, second]
+        lasting = np.sum(differences.mean(axis=0) ** 2)
+        return float(lasting / max(np.sum(differences**2) / len(differences), 1e-30))
+
     def _products(self, values: np.ndarray) -> np.ndarray:
         stack = np.hstack([values[self._ends + lag] for lag in range(-self.order, 1)])
         return stack.T @ stack
@@ -87,7 +97,7 @@ class History:
         strength = np.array([max(len(sites), _LEAST_STRENGTH)])
         noise = 1 / np.diag(np.linalg.inv(rough[0]))
         ridge = _LAG_STRENGTH * strength * noise.mean()
-        matrix = learned_matrix(rough, scatter, self.order, strength, ridge)
+        matrix = learned_matrix(rough, scatter, self.order, strength, ridge, self.count)
         values = np.hstack([self._scores[:, own], state[:, halo]])
         censored = np.hstack([self._censored[:, own], np.zeros((len(state), len(halo)), bool)])
         drawn = Dynamics(matrix, self.order).complete(
@@ -102,15 +112,16 @@ def learned_matrix(
     order: int,
     strength: np.ndarray,
     lag_strength: np.ndarray,
+    count: float,
 ) -> np.ndarray:
-    """Give a window's correlations (draw, column, column) given the records' scatter.
+    """Give a window's covariance (draw, column, column), given the scatter of `count` windows.
 
-    They come from the posterior means of one time's matrix and, for a window of two times, of the
+    It comes from the posterior means of one time's matrix and, for a window of two times, of the
     second's regression on the first and of what that leaves.
     """
-    scale = strength[:, None, None] * model + scatter
+    scale, total = strength[:, None, None] * model + scatter, strength[:, None, None] + count
     if order == 0:
-        return as_correlation(scale)
+        return scale / total
     size = len(scatter) // 2
     past, now, beta = slice(size), slice(size, None), model[:, :1, size : size + 1]
     first, extra = scale[:, past, past], lag_strength[:, None, None] * np.eye(size)
@@ -120,7 +131,7 @@ def learned_matrix(
     # The second time is given the first's matrix, so that a simulated series keeps its margins.
     roots = np.linalg.cholesky([first, weights.mT @ carried + left])
     carried = (roots[0] @ np.linalg.solve(roots[1], carried.mT)).mT
-    return as_correlation(np.block([[first, carried], [carried.mT, first]]))
+    return np.block([[first, carried], [carried.mT, first]]) / total
 
 
 def as_correlation(covariance: np.ndarray) -> np.ndarray:

@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -53,6 +54,23 @@ class Stationary(Memory):
             root[past:, :past] = root[past:, :past] @ np.linalg.inv(root[:past, :past])
             values[:, start : rows.stop] = root[past:] @ values[:, rows]
         return values
+
+
+@dataclass(frozen=True)
+class Lasting(Memory):
+    """A `share` of the noise is the same at all times, and the rest has the `inner` memory.
+
+    That share comes from `seed`, so it is also the same in separate runs of times.
+    """
+
+    inner: Memory | None
+    share: float
+    seed: Any
+
+    def colour(self, noise: Callable[[], np.ndarray], points: Points) -> np.ndarray:
+        rest = self.inner.colour(noise, points) if self.inner else noise()
+        lasting = np.random.default_rng(self.seed).standard_normal((len(rest), 1, len(points)))
+        return np.sqrt(self.share) * lasting + np.sqrt(1 - self.share) * rest
 
 
 @dataclass(frozen=True)

@@ -62,6 +62,29 @@ def test_a_room_imports_only_from_those_before_it(room):
     assert [entry for entry in own if entry[1].split(".")[2] not in allowed] == []
 
 
+def borrowed_private_names(file):
+    """Private attributes that a file uses and does not define, and private names it imports."""
+    nodes = list(ast.walk(ast.parse(file.read_text("utf-8"))))
+    names = [
+        (x, getattr(x, "attr", None) or x.id)
+        for x in nodes
+        if isinstance(x, ast.Attribute | ast.Name)
+    ]
+    own = {name for x, name in names if isinstance(x.ctx, ast.Store)}
+    own |= {x.name for x in nodes if isinstance(x, ast.FunctionDef | ast.ClassDef)}
+    used = {name for x, name in names if isinstance(x, ast.Attribute)} - own
+    used |= {x.rpartition(".")[2] for x in imported(file) if x.startswith("geocopula")}
+    return {name for name in used if name.startswith("_") and not name.endswith("__")}
+
+
+def test_no_module_uses_anothers_private_names():
+    of_libraries = {"_replace", "_asdict", "_fields", "_make", "_repr_latex_"}
+    of_libraries |= {"_py_func", "_cache_path", "_impl", "_library"}  # Numba's, which is capped.
+    files = [file for folder in FOLDERS for file in (ROOT / folder).rglob("*.py")]
+    found = {str(x.relative_to(ROOT)): borrowed_private_names(x) - of_libraries for x in files}
+    assert {file: names for file, names in found.items() if names} == {}
+
+
 def test_models_has_few_loose_files():
     assert len(list((ROOT / "models").glob("*.py"))) <= 8
 

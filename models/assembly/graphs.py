@@ -51,7 +51,7 @@ class Likelihood(ABC):
         lags = dict(zip(("east", "north", "up"), self.lags, strict=False))
         return {**levels.arrays, **lags, **self._own_arrays(levels, counts)}
 
-    def _lags(self, arrays: Values) -> Lags:
+    def lags_in(self, arrays: Values) -> Lags:
         return self.lags._replace(east=arrays["east"], north=arrays["north"], up=arrays["up"])
 
     @abstractmethod
@@ -118,11 +118,11 @@ class Pairwise(Likelihood):
     ) -> Tensor:
         (copula, serial), (scores, densities) = parts, margins
         if serial is None:
-            pair = copula.pair_copula(self._lags(arrays))
+            pair = copula.pair_copula(self.lags_in(arrays))
         else:
             by_site = pt.atleast_1d(pt.as_tensor_variable(serial.lag_one()))
             in_time = by_site[np.arange(self.columns) % by_site.type.shape[0]]
-            pair = copula.pair_at(pt.concatenate([copula.rho(self._lags(arrays)), in_time]))
+            pair = copula.pair_at(pt.concatenate([copula.rho(self.lags_in(arrays)), in_time]))
         terms = [
             Terms(*(arrays[f"{k}{case}"] for k in Terms._fields)) for case in range(self.cases)
         ]
@@ -166,7 +166,7 @@ class Full(Likelihood):
 
     def matrix(self, copula: Any, arrays: Values) -> Tensor:
         """Give the correlation of all columns."""
-        return _gathered(copula.rho(self._lags(arrays)), 1.0, arrays["square"])
+        return _gathered(copula.rho(self.lags_in(arrays)), 1.0, arrays["square"])
 
     def graph(
         self, parts: tuple[Copula, Serial | None], margins: tuple, values: Values, arrays: Values

@@ -129,7 +129,7 @@ class Learning(Likelihood):
     ) -> Tensor:
         (copula, serial), series = parts, [len(group) for group in self._groups]
         learned, count = copula.correlation, self.history.count
-        rho = pt.as_tensor_variable(learned.at(self._lags(arrays)))
+        rho = pt.as_tensor_variable(learned.at(self.lags_in(arrays)))
         strength = pt.as_tensor_variable(learned.strength)
         scale, total = strength * rho[arrays["place"]], 0.0
         if serial is not None:
@@ -162,9 +162,9 @@ class Learning(Likelihood):
         return (1 - square) / (1 + square), (1 - square) * float(np.mean(noises))
 
     def matrices(self, model: np.ndarray, learned: Any, sites: np.ndarray) -> np.ndarray:
-        """Give some sites' correlations (draw, column, column) in a window, given the records."""
-        scatter = self.history.scatter(sites)
-        return learned_matrix(model, scatter, self.order, learned.strength, learned.lag_strength)
+        """Give some sites' covariance (draw, column, column) in a window, given the records."""
+        strengths, history = (learned.strength, learned.lag_strength), self.history
+        return learned_matrix(model, history.scatter(sites), self.order, *strengths, history.count)
 
     def __str__(self) -> str:
         groups = f", in {len(self._groups)} groups of sites" if len(self._groups) > 1 else ""

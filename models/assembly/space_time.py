@@ -4,8 +4,10 @@ from typing import Any
 
 import numpy as np
 
+from ...fields.base import Records
 from ...fields.dynamics import Dynamics, affordable_order, check_series, window
-from ...fields.memory import Memory, Stationary
+from ...fields.history import as_correlation
+from ...fields.memory import Lasting, Memory, Stationary
 from ...stations.geometry import Lags, Points
 from ...stations.neighbours import Neighbourhood
 from ..inputs.targets import Targets
@@ -13,6 +15,7 @@ from ..parameters import Values, draw_count, some
 from .problem import Problem
 
 _LONGEST_REACH, _FORGOTTEN = 60, 0.03
+_NEAR = 40
 _LAW_VALUES, _FEWEST_LAWS = 4_000_000, 4
 
 
@@ -31,13 +34,19 @@ class SpaceTime:
             return rho
         return rho * self.serial.over(np.broadcast_to(abs(lags.along("time")), rho.shape[1:]))
 
-    def field(self, steps: np.ndarray) -> Any:
-        """Give the field, with a memory over these steps if the model has one."""
+    def field(self, steps: np.ndarray, seed: Any = None) -> Any:
+        """Give the field, with a memory over these steps if the model has one.
+
+        With a `seed`, a target's error lasts as much as learned stations' differences do.
+        """
         memory: Memory | None = None
         if self.serial:
             memory = self.serial.memory(steps, self.problem.network.stations.positions)
         elif self.copula.follows_time():
             memory = Stationary(steps, self._local_memory)
+        learning = self.problem.learning
+        if seed is not None and learning and learning.history.lasting_share > _FORGOTTEN:
+            memory = Lasting(steps, memory, learning.history.lasting_share, seed)
         return self.copula.field(memory)
 
     def _local_memory(self, lags: np.ndarray) -> np.ndarray:
@@ -76,23 +85,35 @@ class SpaceTime:
 
     def simulate(self, targets: Targets, steps: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         """Draw scores (draw, time, point) that do not depend on the records."""
-        field: Any = self.field(steps)
         points = self.problem.network.points_of(targets)
-        if not (
-            self.copula.follows_time() or (self.problem.learning and targets.stations is not None)
-        ):
-            return field.simulate(points, len(steps), rng)
+        if not (self.copula.follows_time() or self.problem.learning):
+            return self.field(steps).simulate(points, len(steps), rng)
         each = (
             SpaceTime(self.problem, some(self.draws, [k])) for k in range(draw_count(self.draws))
         )
-        series = [
-            x.field(steps).series(x.dynamics(points, targets.stations), points, steps, rng)
-            for x in each
-        ]
-        return np.concatenate(series)
+        return np.concatenate([one._series(targets, steps, rng) for one in each])
+
+    def _series(self, targets: Targets, steps: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """Simulate under one draw. What was learned reaches new sites through the stations."""
+        network = self.problem.network
+        points = network.points_of(targets)
+        if not self.problem.learning or targets.stations is not None:
+            matrices, order = self._matrices(points, targets.stations)
+            dynamics = Dynamics(as_correlation(matrices), order)
+            return self.field(steps).series(dynamics, points, steps, rng)
+        near = Neighbourhood(network.stations.positions).nearest_of_any(targets.positions, _NEAR)
+        scores, seeds = (
+            self._series(network.stations[near], steps, rng),
+            rng.integers(2**32, size=len(steps)),
+        )
+        records = Records(network.points[near], scores, np.zeros(scores.shape[1:], bool), seeds)
+        return self.field(steps, seeds[0]).joint(records, points)
 
     def dynamics(self, points: Points, stations: np.ndarray | None) -> Dynamics:
         """Give the law of some points over time; `stations` numbers them, if they are stations."""
+        return Dynamics(*self._matrices(points, stations))
+
+    def _matrices(self, points: Points, stations: np.ndarray | None) -> tuple[np.ndarray, int]:
         order = self.order(len(points))
         check_series(len(points), order)
         columns = window(points, range(order + 1))
@@ -100,4 +121,4 @@ class SpaceTime:
         matrices = few.correlation(columns.cross(columns))
         if self.problem.learning and stations is not None:
             matrices = self.problem.learning.matrices(matrices, few.copula.correlation, stations)
-        return Dynamics(matrices, order)
+        return matrices, order

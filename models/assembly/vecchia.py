@@ -56,7 +56,7 @@ class Vecchia(Full):
 
     def matrix(self, copula: Any, arrays: Values) -> Tensor:
         """Give only the correlations that the sets need, as a vector."""
-        return copula.rho(self._lags(arrays))
+        return copula.rho(self.lags_in(arrays))
 
     def _forms(self, arrays: Values) -> Callable:
         layout = [arrays[name] for name in _LAYOUT[1:]]

@@ -4,14 +4,13 @@ from typing import Any
 
 from ..copulas import Gaussian, ScaleMixture, StudentT
 from ..correlations import AR1, Learned, PoweredExponential, Product, Sum
-from .margin_rules import MANY_ZEROS
+from .margin_rules import FEWEST_FOR_LAYERS, MANY_ZEROS
 from .traits import Traits
 
 _DF = 20
 """Fitted degrees of freedom follow the tails, and fall too low to predict ordinary times well."""
 
-_FEWEST_TO_LEARN, _MOST_TO_LEARN = 100, 5_000_000
-_MOST_SITES_TO_LEARN, _MANY_SITES, _FEWEST_FOR_LAYERS = 1000, 2000, 12
+_MANY_SITES = 2000
 _LEAST_MEMORY, _LEAST_MEMORY_OF_RAIN = 0.3, 0.6
 
 
@@ -27,11 +26,10 @@ def chosen_copula(
         return Gaussian(correlation), None, ["so few times cannot tell one copula from another"]
     correlation, serial, guided_rain = None, None, is_rain and bool(guides)
     reasons = ["a Student scale lets the intervals widen at times when the stations disagree"]
-    if fixed and not is_rain and sites >= _FEWEST_FOR_LAYERS:
+    if fixed and not is_rain and sites >= FEWEST_FOR_LAYERS:
         correlation = _layers(fixed[0])
         reasons.append(f"a layer in {fixed[0]!r} lets its effect change from time to time")
-    small = sites <= _MOST_SITES_TO_LEARN and traits.values.size <= _MOST_TO_LEARN
-    if traits.times >= _FEWEST_TO_LEARN and small and not guided_rain:
+    if traits.can_learn and not guided_rain:
         correlation = Learned(correlation)
         reasons.append(f"{traits.times:,} times are enough to learn the stations' own correlations")
     if traits.memory > (_LEAST_MEMORY_OF_RAIN if is_rain else _LEAST_MEMORY) and not guided_rain:

@@ -13,6 +13,7 @@ from ..margins import BySite
 FEW_TIMES = 10
 _FEWEST_FOR_CYCLES, _LEAST_EXPLAINED = 48, 0.05
 _SAMPLE = 200_000
+_FEWEST_TO_LEARN, _MOST_TO_LEARN, _MOST_SITES_TO_LEARN = 100, 5_000_000, 1000
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,6 +102,14 @@ class Traits:
                 share = 1 - np.nanvar(self._less_cycle(cycle, harmonics)) / np.nanvar(self._mean)
                 found += [(cycle, harmonics, float(share))] * bool(share > _LEAST_EXPLAINED)
         return max(found, key=lambda x: x[2])
+
+    @property
+    def can_learn(self) -> bool:
+        """Whether there are enough times for `Learned`, and not so many records that it is slow."""
+        small = (
+            len(self.network.sites) <= _MOST_SITES_TO_LEARN and self.values.size <= _MOST_TO_LEARN
+        )
+        return small and self.times >= _FEWEST_TO_LEARN
 
     @cached_property
     def memory(self) -> float:

@@ -95,14 +95,14 @@ class Ranked(Known):
         other.counts = np.bincount(self._counted[present], weights, len(self.counts))
         return other
 
-    def _ranks(self, counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def ranks(self, counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Give each distinct value's average and highest rank, over its group's size plus 1."""
         sizes = np.bincount(self.group, counts)
         highest = np.cumsum(counts) - (np.cumsum(sizes) - sizes)[self.group]
         scale = sizes[self.group] + 1
         return (highest - (counts - 1) / 2) / scale, highest / scale
 
-    def _censored(
+    def bounded(
         self, u: np.ndarray, top: np.ndarray, floor: float
     ) -> tuple[np.ndarray, np.ndarray]:
         """Replace the levels up to `floor` by a bound, which ties that straddle it push up."""
@@ -111,7 +111,7 @@ class Ranked(Known):
         return ndtri(np.where(censored, bounds[self.group], u)), censored
 
     def _by_code(self) -> tuple[np.ndarray, np.ndarray]:
-        return self._censored(*self._ranks(self.counts), self.series.censor or 0)
+        return self.bounded(*self.ranks(self.counts), self.series.censor or 0)
 
     def scores_of(
         self, values: np.ndarray, draws: Values, rows: np.ndarray, sites: np.ndarray
@@ -216,7 +216,7 @@ class _Ranks(Ranked):
         donor, values = np.broadcast_arrays(donor, values)
         scores, ranks = (
             np.empty(values.shape),
-            ndtri(self._ranks(self.counts)[0].clip(1e-9, 1 - 1e-9)),
+            ndtri(self.ranks(self.counts)[0].clip(1e-9, 1 - 1e-9)),
         )
         for group in np.unique(donor[:, 0]):
             where, known = donor == group, self.group == group

@@ -131,8 +131,8 @@ class _Pooled(Ranked):
 
     def _by_code(self) -> tuple[np.ndarray, np.ndarray]:
         wet, dry = self.distinct > 0, self._dry_share()
-        u, top = (dry + (1 - dry) * wet * x for x in self._ranks(self.counts * wet))
-        return self._censored(u, top, max(dry, self.series.censor or 0))
+        u, top = (dry + (1 - dry) * wet * x for x in self.ranks(self.counts * wet))
+        return self.bounded(u, top, max(dry, self.series.censor or 0))
 
     @cached_property
     def _amounts(self) -> np.ndarray:

@@ -54,12 +54,12 @@ class Predictor:
 
     @cached_property
     def _picks_neighbours(self) -> bool:
-        return self._field(self.draws, self.rows).picks_neighbours
+        return self.field(self.draws, self.rows).picks_neighbours
 
     def _conditioning(self, rows: np.ndarray) -> Conditioning:
         """Take the stations that have a record at or near some rows, or just one if none has."""
         network, near = self.problem.network, np.zeros(len(self.problem.network.times), bool)
-        near[self._with_history(rows)] = True
+        near[self.with_history(rows)] = True
         seen = network.reporting[maximum_filter1d(near, 2 * self.reach + 1)].any(axis=0)
         seen |= self.problem.learning is not None  # A silent station's correlations are known.
         stations = np.flatnonzero(seen) if seen.any() else np.arange(1)
@@ -75,7 +75,7 @@ class Predictor:
         runs = (rows[run] for run in eras(self.problem.network.reporting[rows]))
         return [(run, self._conditioning(run)) for run in runs]
 
-    def _with_history(self, rows: np.ndarray) -> np.ndarray:
+    def with_history(self, rows: np.ndarray) -> np.ndarray:
         """Add the rows that a margin's recursion needs, from a start that no chunking moves."""
         wanted = np.zeros(len(self.problem.network.times), bool)
         warm_up = self.problem.margins.warm_up
@@ -88,7 +88,7 @@ class Predictor:
         """How many steps before and after a time bear on it."""
         return SpaceTime(self.problem, self.draws).reach()
 
-    def _field(self, draws: dict, rows: np.ndarray) -> Field:
+    def field(self, draws: dict, rows: np.ndarray) -> Field:
         return SpaceTime(self.problem, draws).field(self.problem.network.steps[rows])
 
     def _completion(self, draws: dict, sites: np.ndarray, key: int) -> Completion:
@@ -97,7 +97,7 @@ class Predictor:
         )
         return Completion(self.problem, draws, sites, seeds, self.reach)
 
-    def _records(self, draws: dict, rows: np.ndarray, sites: np.ndarray, key: int = 0) -> Records:
+    def records(self, draws: dict, rows: np.ndarray, sites: np.ndarray, key: int = 0) -> Records:
         return self._completion(draws, sites, key).records(rows, joint=False)
 
     def _values(
@@ -113,7 +113,7 @@ class Predictor:
         seen = self.problem.network.values[np.ix_(rows, query.targets.stations)]
         return np.where(np.isnan(seen), values, seen)
 
-    def _query(self, targets: Targets, rows: np.ndarray, joint: bool) -> Query:
+    def query(self, targets: Targets, rows: np.ndarray, joint: bool) -> Query:
         network = self.problem.network
         return Query(targets, network.times[rows], network.steps[rows], self.seed, joint, rows)
 
@@ -147,7 +147,7 @@ class Predictor:
 
         def prepared(key: int) -> Sampler:
             draws = some(self.draws, batches[key]) if len(batches) > 1 else self.draws
-            return self._field(draws, rows).marginal(self._records(draws, rows, sites, key))
+            return self.field(draws, rows).marginal(self.records(draws, rows, sites, key))
 
         def in_batches(points: Points) -> np.ndarray:
             return np.concatenate([prepared(key)(points) for key in range(len(batches))])
@@ -160,7 +160,7 @@ class Predictor:
         self, sites: np.ndarray, rows: np.ndarray, reduce: Reducer
     ) -> tuple[Summariser, int]:
         """Prepare to summarise targets at some rows, and say how many to take at a time."""
-        sample, at_once = self._sampler(self._with_history(rows), sites)
+        sample, at_once = self._sampler(self.with_history(rows), sites)
 
         def summarise(query: Query, index: np.ndarray) -> np.ndarray:
             scores = sample(self.problem.network.points_of(query.targets))
@@ -199,14 +199,14 @@ class Predictor:
 
         def run(job: tuple[Group, np.ndarray]) -> list[tuple]:
             (sites, own, shares), times = job
-            needed = self._with_history(rows[times])
+            needed = self.with_history(rows[times])
             among = targets.stations is not None and np.isin(targets.stations[own], sites).all()
             prepare = self._completer if among and self.problem.completes else self._summariser
             summarise, at_once = prepare(sites, rows[times], reduce)
 
             def piece(part: np.ndarray) -> tuple | None:
                 index, share = own[part], np.ones(len(part)) if shares is None else shares[part]
-                found = summarise(self._query(targets[index], needed, joint=False), index)
+                found = summarise(self.query(targets[index], needed, joint=False), index)
                 advance(int(len(times) * share.sum()))
                 if shares is not None:  # Added up in the jobs' order, whatever the threads do.
                     return np.s_[:, times[:, None], index], found * share[:, None]
@@ -241,7 +241,7 @@ class Predictor:
         factored = 0 if columns > MOST_EXACT and self._is_sequential else columns
         if not self._picks_neighbours:
             check_conditioning(factored)
-        times = len(self._with_history(self.rows))
+        times = len(self.with_history(self.rows))
         per_draw = max(
             (factored + min(points, 1000) * bool(factored)) ** 2, times * (columns + points)
         )
@@ -249,15 +249,17 @@ class Predictor:
 
     def together(self, targets: Targets, part: np.ndarray, key: int) -> np.ndarray:
         """Draw all targets under the `key`-th part of the draws: (draw, time, target, variable)."""
-        draws, rows = some(self.draws, part), self._with_history(self.rows)
+        draws, rows = some(self.draws, part), self.with_history(self.rows)
         if self.problem.completes and targets.stations is not None:
             sites = np.union1d(self._near(targets), targets.stations)
             scores = self._completion(draws, sites, key).at_stations(targets.stations, rows, True)
         else:
             records = self._completion(draws, self._near(targets), key).records(rows, joint=True)
             points = self.problem.network.points_of(targets)
-            scores = self._field(draws, rows).joint(records, points)
-        query = self._query(targets, rows, joint=True).reseeded(key)
+            steps = self.problem.network.steps[rows]
+            field = SpaceTime(self.problem, draws).field(steps, [self.seed, key, 4])
+            scores = field.joint(records, points)
+        query = self.query(targets, rows, joint=True).reseeded(key)
         return self._values(scores, draws, query, self.rows)
 
     def joint(self, targets: Targets, shown: bool = False) -> np.ndarray:

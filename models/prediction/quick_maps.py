@@ -70,9 +70,9 @@ class QuickMaps(Predictor):
         index = np.arange(draw_count(quick.draws)).reshape(runs, -1)[:, ::2]
         return replace(quick, draws=some(quick.draws, index.ravel()))
 
-    def _field(self, draws: dict, rows: np.ndarray) -> Field:
+    def field(self, draws: dict, rows: np.ndarray) -> Field:
         each = draw_count(draws) // self.runs if self.runs else 1
-        return super()._field(some(draws, np.s_[::each]), rows)
+        return super().field(some(draws, np.s_[::each]), rows)
 
     def _batches(self, columns: int) -> list[np.ndarray]:
         return [np.arange(draw_count(self.draws))] if self.runs else super()._batches(columns)
@@ -84,8 +84,8 @@ class QuickMaps(Predictor):
     def _curve(self) -> Any:
         """The margin as one curve that targets shift and stretch, if it is one."""
         part, *others = self.problem.margins.parts
-        query = self._query(self.problem.network.stations[np.arange(1)], self.rows[:1], False)
-        if others or not self.runs or not self._field(self.draws, self.rows[:1]).is_normal_mixture:  # type: ignore[attr-defined]
+        query = self.query(self.problem.network.stations[np.arange(1)], self.rows[:1], False)
+        if others or not self.runs or not self.field(self.draws, self.rows[:1]).is_normal_mixture:  # type: ignore[attr-defined]
             return None
         return (found := part.shifted_curve(query)) and found.curve
 
@@ -94,9 +94,9 @@ class QuickMaps(Predictor):
     ) -> tuple[Summariser, int]:
         if self._curve is None:
             return super()._summariser(sites, rows, reduce)
-        needed = self._with_history(rows)
-        field: Any = self._field(self.draws, needed)
-        mixture = field.mixture(self._records(self.draws, needed, sites))
+        needed = self.with_history(rows)
+        field: Any = self.field(self.draws, needed)
+        mixture = field.mixture(self.records(self.draws, needed, sites))
         reading = Reading.of(self._curve, reduce.quantiles, reduce.thresholds)
         margin, order = self.problem.margins.parts[0], np.searchsorted(needed, rows)
 

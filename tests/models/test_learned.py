@@ -95,6 +95,22 @@ def test_a_serial_model_finds_the_memory_and_simulates_with_the_right_margins():
     assert np.mean(series[1:] * series[:-1]) == pytest.approx(0.8, abs=0.07)
 
 
+def test_sums_at_a_new_site_allow_for_the_lasting_differences_between_stations():
+    rng = np.random.default_rng(9)
+    sites = pd.DataFrame(rng.random((70, 2)) * 50, columns=["x", "y"]).rename(index=str)
+    scores = rng.multivariate_normal(np.zeros(70), exponential(sites, sites), 121) * np.sqrt(0.5)
+    scores = scores[1:] + scores[0]
+    model = gc.Model(
+        observed(scores[:, :30], sites[:30]), gc.Gaussian(gc.Learned(function(), 30)), UNIFORM
+    )
+    drawn = model.predict(None, sites[30:], draws=60, random_seed=1, progressbar=False)
+    sums = ndtri(drawn.values[0]).sum(axis=1)
+    errors = (scores[:, 30:].sum(axis=0) - sums.mean(axis=0)) / sums.std(axis=0)
+    assert 0.6 < errors.std() < 1.5
+    series = ndtri(model.simulate(None, 2000, sites[30:32], random_seed=1).values)
+    assert np.corrcoef(series.T)[0, 1] == pytest.approx(exponential(sites, sites)[30, 31], abs=0.3)
+
+
 def test_a_large_network_is_learned_in_groups(monkeypatch):
     monkeypatch.setattr(learning, "MOST_COLUMNS", 4)
     scores = network(25, np.random.default_rng(3))[1]
@@ -115,9 +131,12 @@ def test_a_gap_is_filled_from_the_posterior_mean_of_the_matrix():
     drawn = model.predict(None, times=5, draws=4000, random_seed=1, progressbar=False)
     whole, others = np.delete(scores, 5, axis=0), np.arange(7) != 2
     matrix = 15 * exponential(SITES, SITES) + whole.T @ whole
-    matrix /= np.sqrt(np.outer(np.diag(matrix), np.diag(matrix)))
+    matrix /= 15 + len(whole)
     weights = np.linalg.solve(matrix[np.ix_(others, others)], matrix[others, 2])
-    sd, filled = np.sqrt(1 - weights @ matrix[others, 2]), ndtri(drawn.values[0, :, 0, 2])
+    sd, filled = (
+        np.sqrt(matrix[2, 2] - weights @ matrix[others, 2]),
+        ndtri(drawn.values[0, :, 0, 2]),
+    )
     assert filled.mean() == pytest.approx(weights @ scores[5, others], abs=0.08 * sd)
     assert filled.std() == pytest.approx(sd, rel=0.05)
     assert (drawn.values[0, :, 0][:, others] == model.data.values[5, others]).all()
@@ -150,6 +169,7 @@ def test_the_stations_own_correlations_are_found_behind_what_is_hidden(hidden):
     assert abs(np.corrcoef(simulated.T) - own).max() < 0.07
 
 
+@pytest.mark.slow
 def test_a_student_copula_recovers_its_degrees_of_freedom_and_saves(tmp_path):
     truth = gc.StudentT(gc.Learned(function(), 30), df=5)
     data = truth.simulate(SITES, 1500, random_seed=2)

@@ -65,6 +65,15 @@ def test_the_printed_code_builds_the_same_model_and_it_fits_and_saves(tmp_path):
     assert repr(model).endswith(repr(gc.load(tmp_path / "fit.nc")[0]))
 
 
+def test_a_column_of_the_sites_gives_layers_around_the_least_squares_trend():
+    height = SITES["it's high"].to_numpy()
+    values = 12 + Z + wave(365) - 0.0065 * height
+    model = gc.suggest(records(values), covariates="it's high")
+    slope = np.polyfit(height, values.mean(axis=0), 1)[0]
+    assert model.margin.loc.slopes["it's high"] == pytest.approx(slope, rel=0.01)
+    assert model.margin.scale == pytest.approx(1, abs=0.1) and "Sum" in model.code
+
+
 def test_several_variables_get_a_margin_each():
     tables = {"heat": Z, "rain": np.maximum(Z[::-1], 0)}
     data = gc.observations(
