@@ -9,9 +9,7 @@ and 20 neighbours. Each row is measured in a process of its own, on one thread.
 """
 
 import argparse
-import os
 import time
-import warnings
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -73,8 +71,6 @@ def gpboost(train: pd.DataFrame, test: pd.DataFrame) -> Iterator[Any]:
 
 def measured(route: Any, folder: Path | None, share: float) -> dict[str, Any]:
     """Time a route and score it. The CRPS is that of a normal law with its mean and sd."""
-    warnings.simplefilter("ignore", gc.GeocopulaWarning)
-    os.environ["GEOCOPULA_THREADS"] = "1"
     table = image(folder, share)
     train, test = (table[table["set"] == name] for name in ("train", "test"))
     steps, start = route(train, test), time.process_time()

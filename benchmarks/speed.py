@@ -2,8 +2,9 @@
 
 Usage: python benchmarks/speed.py [--data FOLDER] [TABLE ...]
 
-FOLDER holds swiss_rain_maxima/ and trentino_daily/. Without it, records of the same sizes are
-simulated. The tables `peers` and `maps` need `pip install ".[bench]"`.
+FOLDER holds swiss_rain_maxima/, trentino_daily/ and satellite_temperatures/. Without it, records of
+the same sizes are simulated. The tables `peers`, `maps` and `many_sites` need
+`pip install ".[bench]"`.
 """
 
 import argparse
@@ -21,8 +22,10 @@ from typing import Any
 import arviz as az
 import numpy as np
 import pandas as pd
-from speed_cases import CASES, cost, maxima, seconds
-from speed_peers import maps, peers
+from many_sites import many_sites
+from speed_cases import CASES, apart, cost, maxima, scattered, seconds
+from speed_maps import map_errors, maps
+from speed_peers import peers
 from threadpoolctl import threadpool_limits
 
 import geocopula as gc
@@ -53,6 +56,19 @@ def gradients(folder: Path | None) -> Rows:
             "vector instructions": vector,
             "scalar instructions": scalar,
         }
+
+
+def _distinct(sites: int) -> dict[str, Any]:
+    copula = gc.ChiSquare(gc.PoweredExponential(150, 0.05, 1), 1)
+    data = copula.simulate(scattered(sites, 15 * sites**0.5), 1000, random_seed=1)
+    loglik = gc.Model(data, gc.ChiSquare(), gc.margins.Uniform())._posterior.loglik
+    gradient = partial(loglik, np.array([150, 0.05, 1, 1]))
+    return {"sites": sites, "times": 1000, **cost(gradient, data.size), "target": 16}
+
+
+def distinct(folder: Path | None) -> Rows:
+    """A chi-square gradient on the default pairs, for each record, when no two are equal."""
+    yield from (apart(_distinct, sites) for sites in (200, 2000))
 
 
 def startup(folder: Path | None) -> Rows:
@@ -112,7 +128,20 @@ def importance(folder: Path | None) -> Rows:
 
 def main() -> None:
     """Print the tables asked for, or all of them."""
-    tables = {f.__name__: f for f in (gradients, peers, maps, importance, nuts, startup)}
+    tables = {
+        f.__name__: f
+        for f in (
+            gradients,
+            distinct,
+            peers,
+            maps,
+            map_errors,
+            many_sites,
+            importance,
+            nuts,
+            startup,
+        )
+    }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument(
         "tables", nargs="*", choices=list(tables), metavar="TABLE", help=", ".join(tables)
@@ -124,7 +153,7 @@ def main() -> None:
     with threadpool_limits(1):
         for name in arguments.tables or tables:
             rows = pd.DataFrame(tables[name](arguments.data))
-            text = rows.to_string(index=False, float_format="{:.2f}".format)
+            text = rows.to_string(index=False, float_format="{:.3f}".format)
             print(f"\n{tables[name].__doc__}\n{text}", flush=True)
 
 

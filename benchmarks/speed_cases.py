@@ -1,8 +1,9 @@
 """The data, models and stopwatch that the speed benchmarks share."""
 
+import os
 import resource
-import sys
 import time
+import warnings
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from functools import cache
@@ -14,11 +15,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 from scipy.special import ndtr
+from threadpoolctl import threadpool_limits
 
 import geocopula as gc
 
 
-def _sites(count: int, side: float) -> pd.DataFrame:
+def scattered(count: int, side: float) -> pd.DataFrame:
+    """Place sites at random in a square."""
     positions = np.random.default_rng(count).uniform(0, side, (count, 2))
     return pd.DataFrame(positions, [f"s{k}" for k in range(count)], ["x", "y"])
 
@@ -29,7 +32,9 @@ def maxima(folder: Path | None) -> xr.DataArray:
     if folder:
         own = folder / "swiss_rain_maxima"
         return gc.read_observations(own / "rain_max.csv", sites=own / "stations.csv")
-    return gc.BrownResnick(range=35, smoothness=0.65).simulate(_sites(79, 100), 47, random_seed=1)
+    return gc.BrownResnick(range=35, smoothness=0.65).simulate(
+        scattered(79, 100), 47, random_seed=1
+    )
 
 
 @cache
@@ -39,7 +44,7 @@ def rain(folder: Path | None) -> xr.DataArray:
         own = folder / "trentino_daily"
         return gc.read_observations(own / "precipitation.csv.gz", sites=own / "stations.csv")
     correlation = gc.PoweredExponential(range=500, nugget=0.05, smoothness=1)
-    levels = gc.ChiSquare(correlation, 1.5).simulate(_sites(59, 100), 18262, random_seed=1)
+    levels = gc.ChiSquare(correlation, 1.5).simulate(scattered(59, 100), 18262, random_seed=1)
     amounts = (-9 * np.log((1 - levels) / 0.33)).clip(0).round(1)
     starts = np.random.default_rng(1).uniform(0, 0.52 * 18262, 59)
     return amounts.where(np.arange(18262)[:, None] >= starts)
@@ -79,25 +84,34 @@ def seconds(function: Callable[[], object]) -> float:
     return time.process_time() - start
 
 
-def cost(function: Callable[[], object], count: int) -> dict[str, float]:
+def cost(function: Callable[[], object], count: int, least: int = 5) -> dict[str, float]:
     """Give the least CPU time of a call for each of `count` terms, beside one `ndtr` element.
 
     The two are timed in turn for two seconds, so that both meet the same load.
     """
     function()
     own, unit, stop = [], [], time.process_time() + 2
-    while len(own) < 5 or time.process_time() < stop:
+    while len(own) < least or time.process_time() < stop:
         own += [seconds(function) / count for _ in range(2)]
         unit.append(seconds(lambda: ndtr(_NORMALS)) / len(_NORMALS))
     return {"ns": 1e9 * min(own), "ndtr ns": 1e9 * min(unit), "x ndtr": min(own) / min(unit)}
 
 
+def _peak_bytes() -> int:
+    """On Linux a child's `ru_maxrss` starts from its parent's, so the status file is read."""
+    if (status := Path("/proc/self/status")).exists():
+        return 1024 * int(status.read_text().split("VmHWM:")[1].split()[0])
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+
+
 def _with_peak(function: Callable, *arguments: Any) -> dict[str, Any]:
-    row, unit = function(*arguments), 1 if sys.platform == "darwin" else 1024
-    return row | {"peak GiB": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 2**30}
+    os.environ["GEOCOPULA_THREADS"] = "1"
+    warnings.simplefilter("ignore", gc.GeocopulaWarning)
+    with threadpool_limits(1):
+        return function(*arguments) | {"peak GiB": _peak_bytes() / 2**30}
 
 
 def apart(function: Callable, *arguments: Any) -> dict[str, Any]:
-    """Measure a row in a process of its own, and add that process's peak memory."""
+    """Measure a row in a process of its own, on one thread, and add that process's peak memory."""
     with ProcessPoolExecutor(1, get_context("spawn")) as process:
         return process.submit(_with_peak, function, *arguments).result()

@@ -8,9 +8,8 @@ import numpy as np
 import pytensor
 import pytensor.tensor as pt
 from scipy.stats import rankdata
-from speed_cases import cost, maxima, seconds
+from speed_cases import cost, maxima
 
-import geocopula as gc
 from geocopula.likelihoods import bivariate
 
 SCALE, SMOOTHNESS = 35.0, 0.65
@@ -98,31 +97,3 @@ def peers(folder: Path | None) -> Iterator[dict[str, Any]]:
     pairs = Pairs(folder)
     for rows in (_plain_graphs, _spatial_extremes, _pyvinecopulib):
         yield from rows(pairs)
-
-
-def maps(folder: Path | None) -> Iterator[dict[str, Any]]:
-    """CPU seconds for maps of a Gaussian field with known parameters, 100 cells a side."""
-    from pykrige import OrdinaryKriging
-
-    data = maxima(folder)
-    grid, centre, spread = gc.grid(data, 100), float(data.mean()), float(data.std())
-    copula = gc.Gaussian(gc.PoweredExponential(range=SCALE, nugget=0.1, smoothness=1))
-    model = gc.Model(data, copula, gc.margins.Normal(centre, spread))
-    first = model.krige(None, grid, times=data["time"].values[:1], progressbar=False)
-    # PyKrige's range is where the correlation has fallen to exp(-3).
-    variogram = {"sill": spread**2, "range": 3 * SCALE, "nugget": 0.1 * spread**2}
-
-    def theirs(count: int) -> None:
-        for row in data.values[:count]:
-            kriging = OrdinaryKriging(data["x"], data["y"], row, "exponential", variogram)
-            kriging.execute("grid", first["x"].values, first["y"].values)
-
-    def ours(count: int) -> None:
-        model.krige(None, grid, times=data["time"].values[:count], progressbar=False)
-
-    for count in (1, len(data)):
-        yield {
-            "maps": count,
-            "PyKrige (mean, variance)": seconds(lambda count=count: theirs(count)),
-            "krige (mean, sd, 3 quantiles of 200 draws)": seconds(lambda count=count: ours(count)),
-        }

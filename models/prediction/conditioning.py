@@ -13,7 +13,7 @@ MOST_GLOBAL = 200
 NEIGHBOURS = 24
 _DISTRICT, _BLENDED_DISTRICT = 8, 32
 _BLENDED_NEIGHBOURS, _VOTERS, _BAND = 32, 12, 0.4
-_THINNING, _FAR = 8, 6
+_THINNING, _FAR, _PROBED = 8, 6, 64
 
 type Group = tuple[np.ndarray, np.ndarray, np.ndarray | None]
 """Stations, the indices of the targets that they serve, and their shares in them unless whole."""
@@ -62,11 +62,17 @@ class Conditioning:
         return found
 
     def _around(self, part: np.ndarray) -> np.ndarray:
-        """Give a district's neighbours, and a few far ones, which reach across holes."""
+        """Give the neighbours of a district's stations, and of places in any hole that it borders.
+
+        Such places are found by mirroring ever farther stations in the district's centre.
+        """
         own = self.positions[part]
-        far = [some[x.nearest(own.mean(axis=0)[None], _FAR)[1][0]] for some, x in self._samples]
-        near = self._search.nearest_of_any(own, _BLENDED_NEIGHBOURS)
-        return self.stations[np.unique(np.concatenate([near, *far]))]
+        centre, near = own.mean(axis=0), self._search.nearest_of_any(own, _BLENDED_NEIGHBOURS)
+        far = [some[x.nearest(centre[None], _FAR)[1][0]] for some, x in self._samples]
+        probes = 2 * centre - self.positions[np.concatenate([part[:1], *far])]
+        distances, found = self._search.nearest(probes, _PROBED)
+        in_hole = distances[:, 0] > distances[:, -1] / 2
+        return self.stations[np.union1d(near, found[in_hole & np.isin(found[:, 0], near)])]
 
     def groups(self, targets: np.ndarray) -> list[Group]:
         """Serve each target position by the district of its nearest station."""
