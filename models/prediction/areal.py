@@ -10,7 +10,16 @@ import xarray as xr
 
 from ...stations.areas import Areas
 from ...stations.calendars import DAY, label
-from ...stations.errors import InputError, argument, gathered_reports, listing, naming, report, warn
+from ...stations.errors import (
+    InputError,
+    argument,
+    gathered_reports,
+    listing,
+    naming,
+    report,
+    subject,
+    warn,
+)
 from ...stations.periods import Periods
 from ...stations.quantities import quantity
 from ...stations.timeline import TimeAxis
@@ -73,7 +82,9 @@ class Reduction:
         if threshold is not None and not (
             isinstance(threshold, Real) and np.isfinite(float(threshold))
         ):
-            raise InputError(f"threshold must be one finite number, got {threshold!r}")
+            raise InputError(
+                subject("threshold") + f" must be one finite number, got {threshold!r}"
+            )
         return cls(how, None if threshold is None else float(threshold), over_time)
 
     def __call__(self, values: np.ndarray, regions: Regions) -> np.ndarray:
