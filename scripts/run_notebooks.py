@@ -13,6 +13,7 @@ FOLDER = Path(__file__).parents[1] / "case_studies"
 CLUTTER = re.compile(
     r"^.*Numba will use object mode to run truncated_normal.*\n.*\n"  # PyMC, on drawing a prior.
     r"|^\S+\.py:\d+: (?=\w*Warning: )"  # The path before a warning.
+    r"|^geocopula is compiling.*\n"
     r"|^.*\r",  # A progress bar that was wiped.
     re.MULTILINE,
 )
