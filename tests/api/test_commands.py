@@ -204,7 +204,7 @@ def test_ten_thousand_years_are_simulated(name):
         ("fit rain.csv --out f.nc", "as --sites"),
         ("krige rain.csv --out m.nc", "not a fit saved by geocopula"),
         ("krige fit.nc --out fit.nc", "is also an input"),
-        ("krige fit.nc --out m.tif", "must end in .nc, .csv or .png"),
+        ("krige fit.nc --out m.pdf", "--out must end in "),
         ("krige fit.nc --out m.png --time 2020-01", "as in --time '2020-01-01'"),
         ("krige fit.nc --out m.nc --time 2021-01-01", "the time 2021-01-01 is not in the data"),
         ("krige fit.nc --out m.nc --time 15/01/2020", "times look like 2020-01-01"),
