@@ -12,7 +12,7 @@ from scipy.spatial.distance import cdist
 from ..stations.neighbours import Neighbourhood, districts
 from .dynamics import Dynamics, depths
 
-_SETTLING = 16
+_SETTLING, _LONGEST_LAG = 16, 100
 _MOST_KEPT, _KEPT_VALUES = 14, 10_000_000
 _DISTRICT, _HALO = 64, 8
 _LEAST_STRENGTH, _LAG_STRENGTH = 20, 10
@@ -58,13 +58,26 @@ class History:
         total = sum(self._products(x[:, sites].astype(float)) for x in self._versions)
         return np.asarray(total) / len(self._versions)
 
+    def _differences(self) -> np.ndarray:
+        """Give each station's scores less its nearest neighbour's: (time, site)."""
+        first, second = Neighbourhood(self._positions).nearest(self._positions, 2)[1].T
+        return self._versions[-1][:, first] - self._versions[-1][:, second]
+
     @cached_property
     def lasting_share(self) -> float:
         """The share of near stations' squared differences that is the same at all times."""
-        first, second = Neighbourhood(self._positions).nearest(self._positions, 2)[1].T
-        differences = self._versions[-1][:, first] - self._versions[-1][:, second]
+        differences = self._differences()
         lasting = np.sum(differences.mean(axis=0) ** 2)
         return float(lasting / max(np.sum(differences**2) / len(differences), 1e-30))
+
+    @cached_property
+    def worth(self) -> float:
+        """What a time says of the correlations, beside an independent time (Bartlett's formula)."""
+        differences = self._differences()[:, :: len(self._positions) // 100 + 1].astype(float)
+        count, centred = len(differences), differences - differences.mean(axis=0)
+        sums = np.fft.irfft(abs(np.fft.rfft(centred, 2 * count, axis=0)) ** 2, axis=0)
+        rho = sums[1 : min(count // 8, _LONGEST_LAG) + 1] / sums[0].clip(1e-30)
+        return float(1 / max(1 + 2 * np.sum(np.mean(rho**2, axis=1) - 1 / count), 1))
 
     def _products(self, values: np.ndarray) -> np.ndarray:
         stack = np.hstack([values[self._ends + lag] for lag in range(-self.order, 1)])
@@ -154,12 +167,6 @@ def _rough_model(covariance: np.ndarray, positions: np.ndarray) -> np.ndarray:
     in_space = np.where(np.eye(size), 1, sills[best] * np.exp(-apart / ranges[best]))
     if len(matrix) == size:
         return in_space
-    beta = local_memory(matrix, in_space)
+    before, after = (np.trace(np.linalg.solve(in_space, x)) for x in np.hsplit(matrix[:size], 2))
+    beta = np.clip(after / before, -0.98, 0.98)
     return np.kron([[1, beta], [beta, 1]], in_space)
-
-
-def local_memory(window: np.ndarray, in_space: np.ndarray) -> float:
-    """Give the lag-one correlation that is left once the sites are made independent."""
-    halves = np.hsplit(window[: len(in_space)], 2)
-    before, after = (np.trace(np.linalg.solve(in_space, x)) for x in halves)
-    return float(np.clip(after / before, -0.98, 0.98))

@@ -7,7 +7,7 @@ import numpy as np
 import pytensor.tensor as pt
 
 from ...fields.dynamics import depths, window
-from ...fields.history import History, as_correlation, learned_matrix, local_memory
+from ...fields.history import History, as_correlation, learned_matrix
 from ...likelihoods.kernel_op import Tensor
 from ...likelihoods.student_freedom import FreedomCurve
 from ...likelihoods.wishart import wishart_loglik
@@ -133,7 +133,7 @@ class Learning(Likelihood):
         strength = pt.as_tensor_variable(learned.strength)
         scale, total = strength * rho[arrays["place"]], 0.0
         if serial is not None:
-            worth, noise = self._memory_constants()
+            worth, noise = self.history.worth, self._noise()
             total = wishart_loglik(
                 scale, worth * arrays["firsts"], strength, worth * count, series, 0
             )
@@ -149,22 +149,17 @@ class Learning(Likelihood):
         )
         return total + self._freedom(copula.df) if self._has_df else total
 
-    def _memory_constants(self) -> tuple[float, float]:
-        """Give what a time is worth beside an independent one, and the size of a weak prior."""
-        betas, noises = [], []
-        for scatter, first in zip(self._scatters, self._firsts, strict=True):
-            first = first + np.diag(np.diag(first)) * len(first) / self.history.count**1.5
-            betas.append(local_memory(scatter, first))
-            noises.append(
-                len(first) * np.mean(1 / np.diag(np.linalg.inv(first))) / self.history.count
-            )
-        square = float(np.mean(betas)) ** 2
-        return (1 - square) / (1 + square), (1 - square) * float(np.mean(noises))
+    def _noise(self) -> float:
+        """Give a typical variance of a station given the others, as the size of a weak prior."""
+        inverses = (np.linalg.inv(x + np.eye(len(x))) for x in self._firsts)
+        return float(np.mean([np.sum(1 / np.diag(x)) for x in inverses]) / self.history.count)
 
     def matrices(self, model: np.ndarray, learned: Any, sites: np.ndarray) -> np.ndarray:
         """Give some sites' covariance (draw, column, column) in a window, given the records."""
         strengths, history = (learned.strength, learned.lag_strength), self.history
-        return learned_matrix(model, history.scatter(sites), self.order, *strengths, history.count)
+        worth = history.worth if self.order and not learned.follows_time() else 1.0
+        scatter, count = worth * history.scatter(sites), worth * history.count
+        return learned_matrix(model, scatter, self.order, *strengths, count)
 
     def __str__(self) -> str:
         groups = f", in {len(self._groups)} groups of sites" if len(self._groups) > 1 else ""
