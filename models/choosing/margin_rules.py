@@ -56,7 +56,7 @@ def _parametric(traits: Traits, fixed: list[str]) -> tuple[Any, list[str]]:
         reason = f"the records have no bound in sight (skewness {traits.skewness():.2f})"
         return Normal(level, spread), [reason, *reasons]
     reasons.insert(0, f"the records are positive and skewed ({traits.skewness():.2f})")
-    if traits.is_snapshot or abs(traits.skewness(0)) < abs(traits.skewness(1 / 3)):
+    if traits.is_snapshot or traits.skewness(1 / 3) > 0.5:
         law = LogNormal(level, spread)
     else:
         law = Gamma(BySite(), level)
@@ -76,7 +76,7 @@ def _variation(traits: Traits, fixed: list[str]) -> tuple[Any, Any, list[str]]:
         return BySite(*fixed), BySite(), []
     level = BySite(*fixed, harmonics=harmonics, cycle=cycle)
     reason = f"the cycle of the {cycle} explains {share:.0%} of the network's mean"
-    return level, BySite(harmonics=1, cycle=cycle), [reason]
+    return level, BySite(), [reason]
 
 
 def _common_normal(traits: Traits, fixed: list[str]) -> Normal:

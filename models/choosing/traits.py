@@ -55,15 +55,15 @@ class Traits:
         return (masked - masked.mean(axis)) / masked.std(axis)
 
     def skewness(self, power: float = 1.0) -> float:
-        """Give the skewness within sites, of a power of the records; 0 stands for the logarithm."""
-        values = self.values if power == 1 else np.where(self.values > 0, self.values, np.nan)
-        sample = self._anomalies(values**power if power else np.log(values)).compressed()
+        """Give the skewness within sites, of a power of the records."""
+        sample = self._anomalies(self.values**power).compressed()
         return float(skew(sample[:: len(sample) // _SAMPLE + 1])) if len(sample) > 2 else 0.0
 
     @cached_property
     def nears_zero(self) -> bool:
         """Whether the records are positive and skewed, and a normal law would go below 0."""
-        close = self.present.mean() < 4 * self.present.std()
+        masked, axis = np.ma.masked_invalid(self.values), None if self.is_snapshot else 0
+        close = np.ma.median(masked.mean(axis) / masked.std(axis)) < 3
         return bool(self.present.min() >= 0 and close and self.skewness() > 0.3)
 
     @cached_property
