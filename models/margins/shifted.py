@@ -24,6 +24,8 @@ from .wrappers import Wrapped
 FEWEST_GUIDED = 10
 """A set of guides needs so many exact records for each of its guides."""
 
+_BOUND_STEP = 0.1
+
 
 @dataclass(frozen=True)
 class _Shift:
@@ -164,22 +166,29 @@ class Shifted(Wrapped):
             found = ShiftedCurve(found.curve, *(np.where(where, x, old) for x, old in parts))
         return found
 
+    @property
+    def _is_known(self) -> bool:
+        return all(parameter.prior is None for parameter in self.parameters)
+
     @cached_property
     def _grouped(self) -> tuple[np.ndarray, tuple[np.ndarray, ...]]:
-        """Give each record's level, and the row and site of one record of each level."""
+        """Give each record's level, and the row and site of the middle record of each level."""
         values, draws = self.series.values, self.first_estimates()
         present = ~np.isnan(values)
         rows, sites = np.nonzero(present)
         kinds = numbered(present, values[present])[1][present].astype(float) * values.shape[1]
-        scores = self.scores(draws, *self._everything)[0][0]
-        distinct, index = numbered(present, kinds + sites + 1j * scores[present])
-        example = np.empty(len(distinct), int)
-        example[index[present]] = np.arange(len(rows))
+        (scores,), bounds = self.scores(draws, *self._everything)
+        # Pairs of dry records are the commonest and the dearest, so close bounds count as one.
+        merged = bounds & bool(self.guides) & self._is_known
+        keys = np.where(merged, np.round(scores / _BOUND_STEP), scores)[present]
+        index = numbered(present, kinds + sites + 1j * keys)[1]
+        sizes = np.bincount(index[present])
+        example = np.lexsort([scores[present], index[present]])[np.cumsum(sizes) - (sizes + 1) // 2]
         return index, (rows[example], sites[example])
 
     def levels(self) -> Levels:
         (index, examples), draws = self._grouped, self.first_estimates()
-        if all(parameter.prior is None for parameter in self.parameters):
+        if self._is_known:
             scores, bounds = self.scores(draws, *self._everything)
             return score_levels(index, scores[0][examples], bounds[examples])
         inner, (means, scales) = (
