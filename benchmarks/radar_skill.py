@@ -55,7 +55,8 @@ def adjusted(train, test, guide):
     here = positions(train)
     adjust = AdjustAdd(here, np.vstack([here, positions(test)]), nnear_raws=1)
     grids = np.hstack([train[guide], test[guide]])
-    return np.array([adjust(*x)[len(here) :] for x in zip(train.values, grids, strict=True)])
+    with np.errstate(all="ignore"):  # It also interpolates to the gauges themselves.
+        return np.array([adjust(*x)[len(here) :] for x in zip(train.values, grids, strict=True)])
 
 
 def errors(train, test, guides, alone):
@@ -95,9 +96,9 @@ def main():
                 "wradlib": means["median"] / means["wradlib"],
                 "covered": means["covered"],
             }
+            print(name, *(f"{k}: {x:.3f}" for k, x in rows[name].items()), sep="  ", flush=True)
     if not rows:
         parser.error(f"{args.folder} has none of {', '.join(SETS)}")
-    print(pd.DataFrame(rows).T.to_string(float_format="{:.3f}".format))
 
 
 if __name__ == "__main__":

@@ -24,7 +24,7 @@ from .wrappers import Wrapped
 FEWEST_GUIDED = 10
 """A set of guides needs so many exact records for each of its guides."""
 
-_BOUND_STEP = 0.1
+_BOUND_STEP = 0.05
 
 
 @dataclass(frozen=True)
