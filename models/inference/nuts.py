@@ -82,7 +82,7 @@ def _with_defaults(posterior: Posterior, options: dict[str, Any], straight: bool
     # Until the first adaptation trajectories are long, and a cap on their depth saves that work.
     nuts = {"adaptation": "diag"} if problem.latents else {"adaptation": "low_rank", "maxdepth": 7}
     if straight:  # There is little left to adapt.
-        defaults |= {"tune": 150, "target_accept": 0.85, "nuts": {"adaptation": "diag"}}
+        defaults |= {"tune": 150, "target_accept": 0.88, "nuts": {"adaptation": "diag"}}
     nuts |= defaults.pop("nuts", {}) | options.get("nuts", {})
     if "step" in options or "target_accept" in nuts:
         del defaults["target_accept"]
