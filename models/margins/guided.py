@@ -77,7 +77,9 @@ class Guided(Margin):
         exact, guides = ~np.isnan(scores[0]) & ~bounds, []
         for name in self.guides:
             values = series.network.covariate(name)
-            if (count := np.sum(exact & np.isfinite(values))) < FEWEST_GUIDED:
+            # Records simulated for calibration may have fewer, and then go without the guide.
+            count = series.tuned(("guided", name), (exact & np.isfinite(values)).sum)
+            if count < FEWEST_GUIDED:
                 raise InputError(
                     f"the guide {name!r} is known at {count} records of {series.name} that are not "
                     f"dry, and Guided needs {FEWEST_GUIDED}; check its times and places"

@@ -144,6 +144,15 @@ def test_it_is_saved_with_its_guides(tmp_path):
     )
 
 
+@pytest.mark.filterwarnings("ignore:a single time")
+def test_a_snapshot_with_just_enough_wet_gauges_is_fitted():
+    wet = np.flatnonzero(np.sum(RAIN > 0, axis=1) == 11)[0]
+    whole = tables(x=RAIN, radar=RADAR)
+    data = gc.observations(whole["x"].iloc[[wet]], SITES, covariates={"radar": whole["radar"]})
+    idata = quick_fit(gc.Model(data, gc.Gaussian(), Guided(margins.Rain(), "radar")), ess=20)
+    assert np.isfinite(idata.posterior["range"]).all()
+
+
 def test_bad_guides_are_named():
     with pytest.raises(gc.InputError, match="names of covariates"):
         Guided(margins.Rain(), RADAR)
