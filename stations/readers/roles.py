@@ -61,9 +61,7 @@ def find_roles(table: Table, options: Options, site_ids: Collection[str] = ()) -
     if axes and not options.site:
         places = _keys(table, axes.values())
         time = time or _hidden_time(table, free, places)
-        # Ids that never repeat, though the places do from time to time, number the rows.
-        counted = [k for k in sites if len(set(table.cells[:, k])) == len(places)]
-        numbering = counted if time and _repeats(places) else []
+        numbering = [k for k in sites if time and _numbers_rows(table, k, [*axes.values()], time)]
     sites = _naming_sites(table, [*sites, *free], site_ids) + sites
     sites = [k for k in sites if k not in numbering]
     site = table.column(options.site, "site") if options.site else next(iter(sites), None)
@@ -72,6 +70,16 @@ def find_roles(table: Table, options: Options, site_ids: Collection[str] = ()) -
     taken = {*time, *interval, site, *axes.values(), *ignored, *numbering}
     others = [k for k in range(len(names)) if k not in taken]
     return Roles(time, site, axes, others, interval[1] if interval else None)
+
+
+def _numbers_rows(table: Table, column: int, axes: list[int], time: list[int]) -> bool:
+    """Recognise an `id` that never repeats, though the places do from one time to the next."""
+    if plain_name(table.names[column]) in headings.STATION:
+        return False
+    distinct_rows = all(
+        _keys(table, x).max() + 1 == len(table.cells) for x in ([column], axes + time)
+    )
+    return distinct_rows and _repeats(_keys(table, axes))
 
 
 def _naming_sites(table: Table, columns: list[int], site_ids: Collection[str]) -> list[int]:

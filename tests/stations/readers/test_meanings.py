@@ -253,6 +253,12 @@ def test_the_column_that_holds_the_known_sites_gives_the_ids(read_ab):
         assert_array_equal(read_ab(head + rows, value="rain"), [[1, 3], [2, NAN]])
 
 
+@pytest.mark.parametrize(("heading", "day"), [("Station", 1), ("Station", 2), ("id", 1)])
+def test_two_gauges_at_one_place_keep_their_ids(write, heading, day):
+    path = write(f"{heading},lon,lat,date,rain\n00,4,50,2000-01-01,1\n01,4,50,2000-01-0{day},2\n")
+    assert read_observations(path)["site"].values.tolist() == ["00", "01"]
+
+
 def test_a_few_repeated_places_with_dates_get_a_warning(write):
     rows = "".join(f"{max(k, 1)},50,2023010{k + 1},1\n" for k in range(6))
     with pytest.warns(GeocopulaWarning, match="'zzz' looks like their times"):
