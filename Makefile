@@ -37,6 +37,7 @@ bench: .venv/with-bench
 studies: .venv/with-core
 	$(BIN)/python benchmarks/rain_coverage.py
 	$(BIN)/python benchmarks/extremes_coverage.py
+	$(BIN)/python benchmarks/network_coverage.py
 	$(BIN)/python benchmarks/factor.py
 	$(BIN)/python benchmarks/scale.py
 

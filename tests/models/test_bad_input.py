@@ -462,7 +462,7 @@ def test_what_is_no_prior(length, message):
 
 def test_a_variable_of_another_model_is_no_prior():
     with pm.Model(), refused(r"write pm.Gamma.dist\(2, 1\)"):
-        gc.Matern(pm.LogNormal("range", 4, 1))
+        simple(copula=gc.Gaussian(gc.Matern(pm.LogNormal("range", 4, 1))))
 
 
 @pytest.mark.parametrize(
