@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..inputs.targets import Query, Targets
-from ..parameters import Values, draw_count  # noqa: F401
+from ..parameters import Values
 from .problem import Problem
 from .space_time import SpaceTime
 

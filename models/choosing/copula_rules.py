@@ -39,5 +39,5 @@ def chosen_copula(
 
 
 def _layers(name: str) -> Sum:
-    in_distance, in_covariate = (PoweredExponential(smoothness=1, on=on) for on in (None, name))
-    return Sum(in_distance, in_covariate, Product(in_distance, in_covariate))
+    smooth = PoweredExponential(smoothness=2, on=name)  # Near a straight line, as a lapse rate is.
+    return Sum(PoweredExponential(), smooth, Product(PoweredExponential(smoothness=1), smooth))

@@ -11,7 +11,7 @@ from ..assembly.fingerprint import FINGERPRINT, SPACING, fingerprint
 from ..assembly.problem import Problem
 from ..inputs.limits import MOST_DRAWS, check_count
 from ..inputs.network import Network
-from ..parameters import completed, some  # noqa: F401
+from ..parameters import completed
 
 _OUR_NAMES = re.compile(
     r"margin_.*|(dependent_|independent_|common_|own_\d+_)?(range|nugget|smoothness|ratio|angle|df"

@@ -12,15 +12,14 @@ from ...fields.base import Field, Records, Sampler
 from ...fields.gaussian import MOST_EXACT
 from ...stations.errors import gathered_reports
 from ...stations.geometry import Points
-from ..assembly.new_records import draw_count
 from ..assembly.problem import Problem
 from ..assembly.space_time import SpaceTime
 from ..inputs.limits import check_conditioning
 from ..inputs.targets import Query, Targets
+from ..parameters import draw_count, some
 from ..work import cores, in_threads, one_blas_thread, progress
 from .completion import Completion
 from .conditioning import MOST_GLOBAL, NEIGHBOURS, Conditioning, Group, eras
-from .posterior_draws import some
 
 _PIECE = 2_000_000
 """Values in the arrays of one piece of work."""

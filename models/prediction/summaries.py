@@ -14,11 +14,12 @@ from ..copulas import Copula
 from ..copulas.measures import check_level, effective_range, lags_along, measured
 from ..inputs.limits import check_count, check_draws, check_maps, generator
 from ..inputs.places import Places
+from ..parameters import some
 from ..work import one_blas_thread
 from .exceedances import JointEvent, ReturnLevels, conditional_chances, given_site
 from .layout import Layout
 from .maps import Summary, numbers
-from .posterior_draws import select_draws, some
+from .posterior_draws import select_draws
 from .request import Request
 
 

@@ -12,11 +12,12 @@ from ..assembly.problem import Problem
 from ..inputs.limits import check_count, check_draws, check_maps, generator
 from ..inputs.regions import Regions
 from ..inputs.targets import Targets, site_coords
+from ..parameters import some
 from ..work import one_blas_thread
 from .areal import Reduction, areal_draws, checked_periods, labelled_areas
 from .dask_maps import lazy_summaries
 from .maps import Summary
-from .posterior_draws import select_draws, some
+from .posterior_draws import select_draws
 from .quick_maps import QuickMaps
 from .request import Request, chosen_rows, warn_if_unresolved
 
