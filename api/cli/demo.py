@@ -31,7 +31,7 @@ def run(args: argparse.Namespace) -> None:
     print(
         f"Hourly rain in Belgium, September 2022. Data: {rain.attrs['credit']}.\n"
         "Eight of the 28 gauges were probably blocked and are left out: their false zeros would "
-        "read as patchy rain.\nThe first run compiles its kernels, which takes a minute or so.\n",
+        "read as patchy rain.\n",
         flush=True,
     )
     model = gc.Model(rain, gc.ChiSquare(), margin=gc.margins.Rain())

@@ -44,7 +44,14 @@ class Known(Fitted):
 
 @register("margins.Uniform")
 class Uniform(Margin):
-    """For data that are on the copula's scale already, strictly between 0 and 1."""
+    """For data that are on the copula's scale already, strictly between 0 and 1.
+
+    Examples
+    --------
+    >>> copula = gc.Gaussian(gc.Spherical(range=50, nugget=0.1))
+    >>> u = copula.simulate(pd.DataFrame({"x": [0, 10, 30], "y": [0, 20, 5]}), 100, random_seed=1)
+    >>> model = gc.Model(u, gc.Gaussian(gc.Spherical()), gc.margins.Uniform())
+    """
 
     def fitted_to(self, series: Series) -> Fitted:
         outside = (series.values <= 0) | (series.values >= 1)

@@ -127,6 +127,10 @@ class Exponential(Family):
     ----------
     scale : number, prior, Trend or BySite, optional
         The mean.
+
+    Examples
+    --------
+    >>> margin = gc.margins.Rain(wet=gc.margins.Exponential(scale=gc.BySite("elevation")))
     """
 
     scale: Any = None
@@ -201,6 +205,12 @@ class SkewT(Family):
     ----------
     loc, scale, skew, df : number, prior, Trend or BySite, optional
         With skew 0 it is Student's law. Left out, `skew` and `df` vary as the others do.
+
+    Examples
+    --------
+    Temperatures with seasons, and one skew and tail weight for all the sites:
+
+    >>> margin = gc.margins.SkewT(gc.BySite(harmonics=2), skew=gc.Trend(), df=gc.Trend())
     """
 
     loc: Any = None

@@ -86,6 +86,13 @@ class Reflected(Margin):
     ----------
     margin : a margin without dry records, optional
         `Ranks()` by default.
+
+    Examples
+    --------
+    Humidity falls as temperature rises:
+
+    >>> normal = gc.margins.Normal()
+    >>> margin = {"temperature": normal, "humidity": gc.margins.Reflected(normal)}
     """
 
     margin: Margin = Ranks()
@@ -133,6 +140,10 @@ class Autoregressive(Margin):
     errors : a margin without dry records
         Its location takes the trends, seasons and covariates.
     lags : int
+
+    Examples
+    --------
+    >>> margin = gc.margins.Autoregressive(gc.margins.Normal(gc.BySite(harmonics=2)), lags=3)
     """
 
     errors: Margin
