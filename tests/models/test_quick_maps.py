@@ -151,3 +151,20 @@ def test_a_map_of_a_large_network_has_no_seams():
 def test_an_unknown_method_is_refused():
     with pytest.raises(gc.InputError, match="'quick' or 'draws', got 'plain'"):
         wet(gc.Gaussian(KNOWN)).krige(None, gauges(3), method="plain")
+
+
+def test_lazy_maps_with_a_lazy_gridded_covariate():
+    pytest.importorskip("dask")
+    model, side = with_radar(), np.linspace(0, 100, 12)
+    times = model.data["time"].values[[5, 30]]
+    values = np.random.default_rng(0).lognormal(0, 1, (2, 12, 12))
+    values[0, :3] = np.nan  # Beyond the radar's reach.
+    radar = xr.DataArray(values, {"time": times, "y": side, "x": side}, name="radar")
+
+    def krige(source, **options):
+        options |= {"times": times, "thresholds": [0], "covariates": {"radar": source}}
+        return model.krige(stand_in_posterior(model), radar, random_seed=0, **options)
+
+    lazy = krige(radar.chunk(time=1, x=5), chunks={"time": 1, "x": 7, "y": 5})
+    assert lazy["mean"].chunks and np.isfinite((eager := krige(radar))["mean"]).all()
+    xr.testing.assert_allclose(lazy.compute(), eager, rtol=1e-6, atol=1e-9)
