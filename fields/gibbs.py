@@ -14,6 +14,7 @@ from ..likelihoods.caching import kernel
 from ..likelihoods.lapack import factor_and_inverse, inverse_of_block
 from ..likelihoods.scalar import scipy_log_ndtr
 from ..stations.errors import report
+from .clusters import any_of, flip_folds, heads, swap_copies
 from .glide import glide, quick_dot
 
 _WARM_UP = 19
@@ -58,16 +59,6 @@ def truncated_normal(mean: float, sd: float, low: float, high: float) -> float:
     return mean + sd * _standard_between((low - mean) / sd, (high - mean) / sd)
 
 
-@kernel
-def _any_of(count: int) -> int:
-    return int(np.random.random() * count)
-
-
-@kernel
-def _heads(log_odds: float) -> bool:
-    return np.random.random() * (1 + math.exp(-log_odds)) < 1
-
-
 @_inner
 def _sweep(
     state: np.ndarray,
@@ -94,7 +85,7 @@ def _sweep(
                     holder, best = k, key
         if copies == 1 and not censored[i]:
             log_odds = tilt + (high - low) * (means[0] - (high + low) / 2) / (sd * sd)
-            state[0, i] = high if _heads(log_odds) else low
+            state[0, i] = high if heads(log_odds) else low
             continue
         for k in range(copies):
             state[k, i] = high if k == holder else truncated_normal(means[k], sd, low, high)
@@ -116,71 +107,6 @@ def _slide(
         step = truncated_normal(-slope / curvature, scale / math.sqrt(curvature), low, high)
         for i in range(len(way)):
             values[i] += step * way[i]
-
-
-@kernel
-def _cluster_signs(
-    precision: np.ndarray, offsets: np.ndarray, strength: float, gains: np.ndarray
-) -> np.ndarray:
-    """Flip clusters of offsets, whose energy is strength * offsets' Q offsets / 2.
-
-    `gains` is the log odds that each site, taken alone, brings to a flip.
-    """
-    size = len(offsets)
-    clusters, totals, signs = np.empty(size, np.int64), np.empty(size), np.empty(size)
-    clock = np.random.exponential()
-    for i in range(size):
-        clusters[i], totals[i], own = i, 0.0, i
-        for j in range(i - 1, -1, -1):  # Bonds are the events of one Poisson process.
-            other = clusters[j]
-            if other == own:
-                continue
-            rate = -strength * precision[i, j] * offsets[i] * offsets[j]
-            clock -= rate + abs(rate)
-            if clock < 0:
-                for k in range(i + 1):
-                    clusters[k] += (other - own) * (clusters[k] == own)
-                clock, own = np.random.exponential(), other
-    for i in range(size):
-        totals[clusters[i]] += gains[i]
-    for i in range(size):
-        if clusters[i] == i:
-            signs[i] = 1 - 2 * _heads(totals[i])
-    for i in range(size):
-        signs[i] = signs[clusters[i]]
-    return signs
-
-
-@kernel
-def _flip_folds(
-    values: np.ndarray, precision: np.ndarray, record: np.ndarray, censored: np.ndarray
-) -> None:
-    """Reflect clusters of sites about the middles of their intervals."""
-    size = len(values)
-    middles, offsets, gains = np.empty(size), np.empty(size), np.empty(size)
-    for i in range(size):
-        middles[i] = (record[0, i] + record[1, i]) / 2
-        offsets[i] = values[i] - middles[i]
-    for i in range(size):
-        tilt = 0.0 if censored[i] else record[2, i] * np.sign(offsets[i])
-        gains[i] = 2 * offsets[i] * quick_dot(precision[i], middles) - tilt
-    signs = _cluster_signs(precision, offsets, 1.0, gains)
-    for i in range(size):
-        values[i] = middles[i] + signs[i] * offsets[i]
-
-
-@kernel
-def _swap_copies(state: np.ndarray, precision: np.ndarray) -> None:
-    """Exchange two of the copies on clusters of sites."""
-    first = _any_of(len(state))
-    second = (first + 1 + _any_of(len(state) - 1)) % len(state)
-    offsets, gains = np.empty(len(precision)), np.empty(len(precision))
-    for i in range(len(offsets)):
-        offsets[i], gains[i] = (state[first, i] - state[second, i]) / 2, 0.0
-    signs = _cluster_signs(precision, offsets, 2.0, gains)
-    for i in range(len(offsets)):
-        if signs[i] < 0:
-            state[first, i], state[second, i] = state[second, i], state[first, i]
 
 
 @kernel
@@ -207,16 +133,16 @@ def _round(
     way = np.empty(size)
     for k in range(len(state)):
         for line in range(_LINES):
-            centre = _any_of(size)
+            centre = any_of(size)
             for i in range(size):
                 free = censored[i] or (len(state) > 1 and state[k, i] < record[1, i])
                 shape = ways[centre, i]
                 way[i] = (shape if line > 0 else 1.0) * (shape if line > 1 else 1.0) * free
             _slide(state[k], precision, scale, record, way)
     if len(state) > 1:
-        _swap_copies(state, precision)
+        swap_copies(state, precision)
     elif record[0, 0] > -math.inf:
-        _flip_folds(state[0], precision, record, censored)
+        flip_folds(state[0], precision, record, censored)
     return scale
 
 

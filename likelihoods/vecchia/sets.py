@@ -105,9 +105,9 @@ def _grouped(members: np.ndarray, missing: np.ndarray, keys: np.ndarray) -> tupl
                 while latest[slot] >= 0 and sums[latest[slot]] != sums[time]:
                     slot = (slot + 1) & (size - 1)
                 before[time], latest[slot] = latest[slot], time
-        for time in latest:
-            if time >= 0:
-                while time >= 0:
-                    times[count], time, count = time, before[time], count + 1
+        for due in latest:
+            if due >= 0:
+                while due >= 0:
+                    times[count], due, count = due, before[due], count + 1
                 rows[groups], starts[groups + 1], groups = row, count, groups + 1
     return rows[:groups].copy(), starts[: groups + 1].copy(), times[:count].copy()
