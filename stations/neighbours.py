@@ -6,6 +6,8 @@ from functools import cached_property
 import numpy as np
 from scipy.spatial import KDTree
 
+_VOTERS, _BAND = 12, 0.4
+
 
 class Neighbourhood:
     """Stations, ready to be searched by distance. Positions are arrays (point, axis)."""
@@ -62,6 +64,27 @@ class Neighbourhood:
         weights /= weights.sum(axis=1, keepdims=True)
         return np.take_along_axis(index, order, axis=1), weights
 
+    def served(
+        self, targets: np.ndarray, owner: np.ndarray, blended: bool
+    ) -> list[tuple[int, np.ndarray, np.ndarray]]:
+        """List districts, the indices of the targets that each serves, and its shares in them.
+
+        `owner` is each station's district. A target belongs to that of its nearest station. If
+        `blended`, other districts get shares that fall smoothly to 0 as their own nearest station
+        gets farther than that one, so that maps have no seams.
+        """
+        distances, nearest = self.nearest(targets, _VOTERS if blended else 1)
+        excess, district = distances - distances[:, :1], owner[nearest]
+        shares = np.maximum(1 - excess / np.maximum(_BAND * excess[:, -1:], 1e-300), 0) ** 2
+        for rank in range(1, shares.shape[1]):
+            shares[(district[:, :rank] == district[:, [rank]]).any(axis=1), rank] = 0
+        shares /= shares.sum(axis=1, keepdims=True)
+        target, rank = np.nonzero(shares)
+        order = np.argsort(district[target, rank], kind="stable")
+        used, starts = np.unique(district[target, rank][order], return_index=True)
+        parts = zip(used, np.split(order, starts[1:]), strict=False)
+        return [(k, target[own], shares[target[own], rank[own]]) for k, own in parts]
+
     def count_within(self, distance: float) -> int:
         """Count the pairs of stations no farther apart than `distance`."""
         return (self._tree.count_neighbors(self._tree, distance) - len(self)) // 2
@@ -115,18 +138,6 @@ class Neighbourhood:
                 own, asked = own[(near >= 0).sum(axis=1) < np.minimum(own, count)], 2 * asked
             start = stop
         return found
-
-
-def neighbour_weights(
-    stations: np.ndarray, targets: np.ndarray, count: int = 4
-) -> tuple[np.ndarray, np.ndarray]:
-    """Give `Neighbourhood.weights`."""
-    return Neighbourhood(stations).weights(targets, count)
-
-
-def nearest_of_any(stations: np.ndarray, targets: np.ndarray, count: int) -> np.ndarray:
-    """Give `Neighbourhood.nearest_of_any`."""
-    return Neighbourhood(stations).nearest_of_any(targets, count)
 
 
 def districts(positions: np.ndarray, size: int) -> list[np.ndarray]:

@@ -109,7 +109,7 @@ class Weights(NamedTuple):
     """How some `targets` are kriged from the stations `near`.
 
     `left` is the variance that the stations leave, and `lever` (target, term) carries the
-    trend's coefficients to the targets.
+    trend's coefficients to the targets. Near a border, several groups have `shares` in a target.
     """
 
     near: np.ndarray
@@ -117,6 +117,11 @@ class Weights(NamedTuple):
     weights: np.ndarray
     left: np.ndarray
     lever: np.ndarray
+    shares: np.ndarray
+
+
+def _target_count(groups: list[Weights]) -> int:
+    return max((group.targets.max(initial=-1) for group in groups), default=-1) + 1
 
 
 @dataclass(frozen=True, eq=False)
@@ -173,11 +178,10 @@ class Surface:
         `same` says instead which station each target is, with -1 for none.
         """
         (search, owner, systems), process = self._districts, self.process
-        district = owner[search.nearest(positions, 1)[1][:, 0]] if len(systems) > 1 else owner[:1]
-        district = np.broadcast_to(district, len(positions))
-        order = np.argsort(district, kind="stable")
-        used, starts = np.unique(district[order], return_index=True)
-        for k, own in zip(used, np.split(order, starts[1:]), strict=False):
+        served = [(0, np.arange(len(positions)), np.ones(len(positions)))]
+        if len(systems) > 1:
+            served = search.served(positions, owner, blended=same is None)
+        for k, own, shares in served:
             near = systems[k]
             whitener = self._whitener(near) if len(systems) > 1 else self._whitener_of_all
             apart = cdist(self.positions[near], positions[own])
@@ -188,7 +192,8 @@ class Surface:
             loadings = whitener @ towards
             weights = whitener.T @ loadings
             left = process.variance - np.einsum("st,st->t", loadings, loadings)
-            yield Weights(near, own, weights, left, basis[own] - weights.T @ self.basis[near])
+            lever = basis[own] - weights.T @ self.basis[near]
+            yield Weights(near, own, weights, left, lever, shares)
 
     def coefficients(self, values: np.ndarray) -> np.ndarray:
         """Estimate the trend (..., term) from values (..., station)."""
@@ -198,17 +203,17 @@ class Surface:
     def means(self, values: np.ndarray, groups: list[Weights]) -> np.ndarray:
         """Carry values (..., station) to the targets (..., target)."""
         trend = self.coefficients(values)
-        means = np.empty((*values.shape[:-1], sum(len(group.targets) for group in groups)))
-        for near, targets, weights, _, lever in groups:
-            means[..., targets] = values[..., near] @ weights + trend @ lever.T
+        means = np.zeros((*values.shape[:-1], _target_count(groups)))
+        for near, targets, weights, _, lever, shares in groups:
+            means[..., targets] += (values[..., near] @ weights + trend @ lever.T) * shares
         return means
 
     def deviations(self, groups: list[Weights]) -> np.ndarray:
         """Give the standard deviation of each target's error."""
-        variances = np.empty(sum(len(group.targets) for group in groups))
+        variances = np.zeros(_target_count(groups))
         for group in groups:
             of_trend = np.sum((group.lever @ self._trend[2]) ** 2, axis=1)
-            variances[group.targets] = group.left + of_trend
+            variances[group.targets] += (group.left + of_trend) * group.shares
         return np.sqrt(variances.clip(0))
 
     def departures(

@@ -12,7 +12,7 @@ MOST_GLOBAL = 200
 
 NEIGHBOURS = 24
 _DISTRICT, _BLENDED_DISTRICT = 8, 32
-_BLENDED_NEIGHBOURS, _VOTERS, _BAND = 32, 12, 0.4
+_BLENDED_NEIGHBOURS = 32
 _THINNING, _FAR, _PROBED = 8, 6, 64
 
 type Group = tuple[np.ndarray, np.ndarray, np.ndarray | None]
@@ -79,41 +79,22 @@ class Conditioning:
         if self.whole:
             return [(self.stations, np.arange(len(targets)), None)]
         parts, owner = self._small
-        served = _by_district(owner[self._search.nearest(targets, 1)[1][:, 0]])
-        return [(self.near(self.positions[parts[k]]), own, None) for k, own in served]
+        served = self._search.served(targets, owner, blended=False)
+        return [(self.near(self.positions[parts[k]]), own, None) for k, own, _ in served]
 
     def blends(self, targets: np.ndarray) -> list[Group]:
-        """Share the targets near a border between its districts, so that maps have no seam.
-
-        A district's share is greatest if it has the nearest station, and falls smoothly to 0 as
-        its own nearest gets farther than that.
-        """
+        """Share the targets near a border between its districts, so that maps have no seam."""
         if self.whole:
             return self.groups(targets)
         parts, owner = self._large
-        distances, nearest = self._search.nearest(targets, _VOTERS)
-        excess, district = distances - distances[:, :1], owner[nearest]
-        shares = np.maximum(1 - excess / np.maximum(_BAND * excess[:, -1:], 1e-300), 0) ** 2
-        for rank in range(1, shares.shape[1]):
-            shares[(district[:, :rank] == district[:, [rank]]).any(axis=1), rank] = 0
-        shares /= shares.sum(axis=1, keepdims=True)
-        target, rank = np.nonzero(shares)
-        return [
-            (self._around(parts[k]), target[own], shares[target[own], rank[own]])
-            for k, own in _by_district(district[target, rank])
-        ]
+        served = self._search.served(targets, owner, blended=True)
+        return [(self._around(parts[k]), own, shares) for k, own, shares in served]
 
     def near(self, targets: np.ndarray) -> np.ndarray:
         """Give one set of stations for all the target positions together."""
         if self.whole:
             return self.stations
         return self.stations[self._search.nearest_of_any(targets, NEIGHBOURS)]
-
-
-def _by_district(district: np.ndarray) -> list[tuple[int, np.ndarray]]:
-    order = np.argsort(district, kind="stable")
-    used, starts = np.unique(district[order], return_index=True)
-    return list(zip(used, np.split(order, starts[1:]), strict=True))
 
 
 def eras(reporting: np.ndarray) -> list[np.ndarray]:

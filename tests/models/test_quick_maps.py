@@ -137,7 +137,7 @@ def test_the_shares_of_districts_add_up_and_never_jump(seed):
 
 
 def test_a_map_of_a_large_network_has_no_seams():
-    model = gc.Model(rain(300, 12), gc.Gaussian(KNOWN), margins.Rain(climate=False))
+    model = gc.Model(rain(400, 40), gc.Gaussian(KNOWN), margins.Rain())
     line = xr.Dataset(coords={"x": np.linspace(0, 100, 4000), "y": [50.0, 50.01]})
     time = model.data["time"][[abs((model.data > 0).mean("site") - 0.4).values.argmin()]]
 
