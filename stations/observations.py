@@ -183,7 +183,7 @@ def labelled(data: xr.DataArray) -> xr.DataArray:
         "site": _ids(_decoded(data["site"].values)),
     }
     if "variable" in data.dims:
-        coords["variable"] = data["variable"].values.astype(str).astype(object)
+        coords["variable"] = np.array([str(x) for x in data["variable"].values], object)
         if len(set(coords["variable"])) < data.sizes["variable"]:
             raise InputError(f"the variables {listing(coords['variable'])} must be distinct")
         if "units" in data.coords and data["units"].dims == ("variable",):

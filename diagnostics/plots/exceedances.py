@@ -70,7 +70,7 @@ def conditional_exceedance(
     -------
     Axes
     """
-    data, held = checked_observations(data), np.atleast_1d(np.asarray(sites)).astype(str)
+    data, held = checked_observations(data), np.atleast_1d(np.asarray(sites, object)).astype(str)
     levels = np.sort(arguments.grid("levels", levels, 0, 1))
     distances, neighbours = _nearest_others(data, held)
     table = mixture_exceedance.conditional_exceedance(

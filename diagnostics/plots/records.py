@@ -21,7 +21,7 @@ _MOST_SERIES = 8
 
 
 def _at_sites(data: xr.DataArray, sites: str | Sequence[str]) -> xr.DataArray:
-    wanted = np.atleast_1d(np.asarray(sites)).astype(str)
+    wanted = np.atleast_1d(np.asarray(sites, object)).astype(str)
     absent = np.setdiff1d(wanted, data["site"].values)
     if absent.size or not wanted.size:
         raise InputError(

@@ -105,7 +105,7 @@ def _grouped(members: np.ndarray, missing: np.ndarray, keys: np.ndarray) -> tupl
                 while latest[slot] >= 0 and sums[latest[slot]] != sums[time]:
                     slot = (slot + 1) & (size - 1)
                 before[time], latest[slot] = latest[slot], time
-        for due in latest:
+        for due in latest:  # type: ignore[assignment]
             if due >= 0:
                 while due >= 0:
                     times[count], due, count = due, before[due], count + 1

@@ -48,7 +48,7 @@ class Likelihood(ABC):
 
     def arrays(self, levels: Levels, counts: np.ndarray) -> dict[str, np.ndarray]:
         """Give the graph's inputs for some records, with each time counted so often."""
-        lags = dict(zip(("east", "north", "up"), self.lags, strict=False))
+        lags = {name: getattr(self.lags, name) for name in ("east", "north", "up")}
         return {**levels.arrays, **lags, **self._own_arrays(levels, counts)}
 
     def lags_in(self, arrays: Values) -> Lags:

@@ -22,7 +22,7 @@ def chosen_copula(
     if traits.extremes:
         return ScaleMixture(), None, ["ScaleMixture finds out whether extremes strike together"]
     if traits.is_snapshot:
-        correlation = PoweredExponential(smoothness=1) if sites > _MANY_SITES else None
+        correlation: Any = PoweredExponential(smoothness=1) if sites > _MANY_SITES else None
         return Gaussian(correlation), None, ["so few times cannot tell one copula from another"]
     correlation, serial, guided_rain = None, None, is_rain and bool(guides)
     reasons = ["a Student scale lets the intervals widen at times when the stations disagree"]

@@ -47,7 +47,7 @@ def _from_ranks(traits: Traits, fixed: list[str]) -> tuple[Any, list[str]]:
 
 def _parametric(traits: Traits, fixed: list[str]) -> tuple[Any, list[str]]:
     if traits.extremes:
-        law = GEV(BySite(*fixed), BySite(*fixed)) if fixed else GEV()
+        law: Any = GEV(BySite(*fixed), BySite(*fixed)) if fixed else GEV()
         kind = "maxima" if traits.extremes > 0 else "minima"
         reason = f"the records look like block {kind} (skewness {traits.skewness():.2f})"
         return law, [reason]

@@ -16,7 +16,7 @@ from ..parameters import Component, Context, length_of
 
 def given_values(part: Component, context: Context, prefix: str = "") -> dict[str, Any]:
     """Collect the numbers and tensors that a part and those inside it were given."""
-    values = {}
+    values: dict[str, Any] = {}
     for *_, child, inner in part.children(prefix):
         values |= given_values(child, context, inner)
     for name in part.domains:

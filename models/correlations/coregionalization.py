@@ -64,6 +64,8 @@ class LMC(CrossCorrelation):
         super().__post_init__()
         for part in (self.common, *(self.own if isinstance(self.own, Sequence) else [self.own])):
             require(part, Correlation | None, "a part of LMC", "a correlation function")
+            if part and part.learns:
+                raise InputError("Learned is for one variable, and cannot be a part of LMC")
 
     def variable_count(self) -> int:
         return max((1, *length_of(self.own), *length_of(self.weights)))

@@ -130,5 +130,8 @@ class Product(_Layers):
 
     prefixes = {"parts": "factor_"}
 
+    def __init__(self, *parts: Correlation, nugget: Any = None) -> None:
+        super().__init__(*parts, nugget=nugget)
+
     def _combined(self, lags: Lags) -> Any:
         return math.prod(part.at(lags) for part in self.parts)

@@ -73,7 +73,11 @@ def estimate(loglik: Loglik) -> Estimate:
         [np.isinf(p.domain.low) for p in problem.free], [p.size for p in problem.free]
     )
     block = np.ix_(inside, inside)
-    spread = (Variability(loglik, values).with_margins_known() * np.outer(slopes, slopes))[block]
+    spread = information[block]
+    if not problem.learning:  # Its times are not independent terms, so it has no sandwich.
+        spread = (Variability(loglik, values).with_margins_known() * np.outer(slopes, slopes))[
+            block
+        ]
     inverse, errors = np.linalg.inv(definite(information[block])), np.full(len(values), np.nan)
     errors[inside] = np.sqrt(np.diag(inverse @ spread @ inverse)) * np.abs(slopes[inside])
     height = loglik(values)[0]

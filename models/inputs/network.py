@@ -134,7 +134,7 @@ class Network:
         if self.crs and axes_of(self.crs) == PLANE and not table.attrs.get("crs"):
             table = table.copy(deep=False)
             table.attrs = {"crs": self.crs} if "lon" not in table else {}
-        placed = {}
+        placed: dict[str, np.ndarray] = {}
         for axes in (self.frame.axes, PLANE) if "x" in self.sites else (self.frame.axes,):
             if (found := coordinates_in(table, axes, self.crs)) is not None:
                 placed |= dict(zip(axes, found, strict=True))

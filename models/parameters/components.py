@@ -82,7 +82,11 @@ def register[T: type](name: str) -> Callable[[T], T]:
         among those that have been registered, and imports nothing.
     """
     enter = register_class(name)
-    return lambda cls: enter(cls if "__dataclass_fields__" in vars(cls) else component(cls))
+
+    def decorate(cls: Any) -> Any:
+        return enter(cls if "__dataclass_fields__" in vars(cls) else component(cls))
+
+    return decorate
 
 
 def parameter(domain: Domain, prior: Any, default: Any = None) -> Any:

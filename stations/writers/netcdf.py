@@ -83,7 +83,10 @@ def _described(name: str, variable: xr.Variable, results: xr.Dataset) -> xr.Vari
         return _dates(variable, attrs | _about_time(results) if name == "time" else attrs)
     if variable.dtype.kind in "OUT":
         # A variable of strings may not be a dimension's coordinate, but one of characters may.
-        variable = xr.Variable(variable.dims, np.where(variable.isnull(), "", variable).astype(str))
+        variable = xr.Variable(
+            variable.dims,
+            np.where(variable.isnull(), "", variable.values.astype(object)).astype(str),
+        )
         encoding["dtype"] = "S1"
     elif variable.dtype.kind in "iu" and (
         variable.dtype.kind == "u" or variable.dtype.itemsize > 4

@@ -111,6 +111,14 @@ def test_sums_at_a_new_site_allow_for_the_lasting_differences_between_stations()
     assert np.corrcoef(series.T)[0, 1] == pytest.approx(exponential(sites, sites)[30, 31], abs=0.3)
 
 
+def test_standard_errors_come_from_the_likelihoods_curvature():
+    scores = network(40, np.random.default_rng(1))[1]
+    found = gc.Model(observed(scores), gc.Gaussian(gc.Learned(function())), UNIFORM).estimate()
+    best, matrix = found.params["strength"], exponential(SITES, SITES)
+    low, top, high = (one_by_one(scores, matrix, best + step) for step in (-0.1, 0, 0.1))
+    assert found.stderr["strength"] == pytest.approx(0.1 / np.sqrt(2 * top - low - high), rel=0.02)
+
+
 def test_a_large_network_is_learned_in_groups(monkeypatch):
     monkeypatch.setattr(learning, "MOST_COLUMNS", 4)
     scores = network(25, np.random.default_rng(3))[1]
@@ -189,6 +197,7 @@ def test_a_student_copula_recovers_its_degrees_of_freedom_and_saves(tmp_path):
     [
         (lambda data: gc.ChiSquare(gc.Learned()), "not ChiSquare"),
         (lambda data: gc.Sum(gc.Learned(), gc.Matern()), "a part of Sum"),
+        (lambda data: gc.LMC(gc.Learned()), "part of LMC"),
         (lambda data: gc.Learned(gc.Learned()), "correlation of Learned"),
         (lambda data: gc.Model(data[:5], gc.Gaussian(gc.Learned())), "10 or more times"),
         (lambda data: gc.Model(data, gc.Gaussian(gc.Learned()), calibrate=True), "calibrate"),

@@ -156,3 +156,10 @@ def test_the_example():
     for arguments in (["mars"], ["belgium_hourly", "snow"]):
         with pytest.raises(InputError, match=f"{arguments[-1]}.*choose from"):
             load_example(*arguments)
+
+
+def test_variables_may_be_joined_along_a_pandas_index():
+    table = pd.DataFrame({"a": [1.0, 2.0], "b": [3.0, 4.0]})
+    one = observations(table, pd.DataFrame({"x": [0, 1], "y": [0, 0]}, ["a", "b"]))
+    both = xr.concat([one, -one], pd.Index(["up", "down"], name="variable"))
+    assert list(observations(both)["variable"].values) == ["up", "down"]
