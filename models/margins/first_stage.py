@@ -1,7 +1,8 @@
 """The fit of a parametric margin that comes before the copula's."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -45,13 +46,14 @@ class SiteFit:
         errors = np.tensordot(rng.standard_normal((count, len(blocks))), blocks, 1)
         return self._unmixed(s.draws(errors[..., k], rng) for k, s in enumerate(self.smoothers))
 
-    def at(
-        self, values: list[np.ndarray], covariates: list[np.ndarray], query: Query
-    ) -> list[np.ndarray]:
-        """Carry draws of the stations' coefficients to the targets."""
-        sums = np.tensordot(self.mixing, values, 1)
+    def at(self, read: Callable, covariates: list[np.ndarray], query: Query) -> list[np.ndarray]:
+        """Carry draws of the stations' coefficients, which `read(sites)` lists, to the targets."""
+
+        def sums(k: int, sites: np.ndarray) -> np.ndarray:
+            return np.tensordot(self.mixing[k], read(sites), 1)
+
         return self._unmixed(
-            smoother.at(sums[k], covariates[k], query.reseeded(k))
+            smoother.at(partial(sums, k), covariates[k], query.reseeded(k))
             for k, smoother in enumerate(self.smoothers)
         )
 

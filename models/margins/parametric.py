@@ -196,13 +196,18 @@ class _Parametric(Fitted):
     def _coefficients(self, draws: Values, query: Query) -> list[np.ndarray]:
         """Give the targets' own coefficients, on their links' scales."""
         targets, effects = query.targets, [e for e in self.effects if e.by_site]
-        at_stations = [
-            LINKS[effect.link].forward(draws[name]) if name == effect.name else draws[name]
-            for effect in effects
-            for name in effect.site_names
-        ]
+
+        def at_stations(sites: Any) -> list[np.ndarray]:
+            return [
+                LINKS[effect.link if name == effect.name else "identity"].forward(
+                    draws[name][:, sites]
+                )
+                for effect in effects
+                for name in effect.site_names
+            ]
+
         if self.site_fit is None or targets.stations is not None:
-            return [values[:, targets.stations] for values in at_stations]
+            return at_stations(targets.stations)
         of_sites = {e: e.of_places(targets.table) for e in effects}
         covariates = [of_sites[effect] for effect in effects for _ in effect.site_names]
         return self.site_fit.at(at_stations, covariates, query)

@@ -1,5 +1,6 @@
 """Pooling noisy site-wise estimates by a Gaussian process around a linear trend."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Self
@@ -128,13 +129,14 @@ class Smoother:
         none = Independent(np.zeros(len(self.positions)))
         return Surface(self.process, self.positions, self.basis, none)
 
-    def at(self, values: np.ndarray, covariates: np.ndarray, query: Query) -> np.ndarray:
-        """Draw targets (draw, target), given draws of the stations' values."""
+    def at(self, read: Callable, covariates: np.ndarray, query: Query) -> np.ndarray:
+        """Draw targets (draw, target), given `read(sites)`: draws of some stations' values."""
         rng, basis = np.random.default_rng(query.seed), self._basis(covariates)
         positions, surface = query.targets.positions, self._exact
         groups = list(surface.weights(positions, basis))
+        means = surface.means_of(lambda sites: read(sites) - self.centre, groups)
         if query.joint:
-            errors = surface.departures(positions, basis, groups, len(values), rng)
+            errors = surface.departures(positions, basis, groups, len(means), rng)
         else:
-            errors = np.outer(stratified_normal(len(values), rng), surface.deviations(groups))
-        return self.centre + surface.means(values - self.centre, groups) + errors
+            errors = np.outer(stratified_normal(len(means), rng), surface.deviations(groups))
+        return self.centre + means + errors

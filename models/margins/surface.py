@@ -1,6 +1,6 @@
 """A quantity that is known with errors at the stations, as a smooth surface around a trend."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -202,10 +202,20 @@ class Surface:
 
     def means(self, values: np.ndarray, groups: list[Weights]) -> np.ndarray:
         """Carry values (..., station) to the targets (..., target)."""
-        trend = self.coefficients(values)
+        return self.means_of(lambda some: values[..., some], groups)
+
+    def means_of(
+        self, read: Callable[[np.ndarray], np.ndarray], groups: list[Weights]
+    ) -> np.ndarray:
+        """Do as `means`, reading the values (..., station) of only the stations that are needed."""
+        some, weights, _ = self._trend
+        used = np.unique(np.concatenate([some, *(group.near for group in groups)]))
+        values = read(used)
+        trend = values[..., np.searchsorted(used, some)] @ weights
         means = np.zeros((*values.shape[:-1], _target_count(groups)))
-        for near, targets, weights, _, lever, shares in groups:
-            means[..., targets] += (values[..., near] @ weights + trend @ lever.T) * shares
+        for near, targets, own, _, lever, shares in groups:
+            local = values[..., np.searchsorted(used, near)] @ own
+            means[..., targets] += (local + trend @ lever.T) * shares
         return means
 
     def deviations(self, groups: list[Weights]) -> np.ndarray:

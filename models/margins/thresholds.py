@@ -74,7 +74,9 @@ class SiteValue:
         if targets.stations is not None:
             return values[:, None, targets.stations]
         covariates = self.trend.of_places(targets.table)
-        found = self.smoother.at(self.link.forward(values), covariates, query)
+        found = self.smoother.at(
+            lambda sites: self.link.forward(values[:, sites]), covariates, query
+        )
         return self.link.backward(found)[:, None]
 
 
