@@ -41,6 +41,7 @@ class Likelihood(ABC):
 
     name: str
     lags: Lags
+    needs_calibration = False
     pointwise = False
     """Whether a posterior is given each replicate's log density."""
     costly = False
@@ -68,6 +69,7 @@ class Pairwise(Likelihood):
     """The sum over chosen pairs of sites, and over each site's consecutive records."""
 
     name = "pairwise"
+    needs_calibration = True
 
     def __init__(
         self, network: Network, rule: PairRule, copula: Copula, serial: bool, levels: Levels

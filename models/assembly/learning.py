@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
+from scipy.stats import wishart
 
 from ...fields.dynamics import depths, window
 from ...fields.history import History, as_correlation, learned_matrix
@@ -33,13 +34,20 @@ class Learning(Likelihood):
     A correlation that follows time is fitted to each time given the one before. `serial=` is too
     rigid for that, since a whole network remembers far longer than its stations' differences do.
     So there the times are taken one by one, and a second term tells of the memory alone.
+
+    Margins give every station a variance of 1, which an inverse Wishart matrix does not have.
+    Unless the likelihood is to be `plain`, that is allowed for: the density of such variances is
+    divided out, and the posterior is calibrated on simulated networks.
     """
 
     name = "learned"
 
-    def __init__(self, network: Network, copula: Copula, margins: Margins, order: int) -> None:
+    def __init__(
+        self, network: Network, copula: Copula, margins: Margins, order: int, plain: bool
+    ) -> None:
         self.network, self.margins, self.order = network, margins, order
         self._refuse_unsuitable(vars(copula)["correlation"])
+        self.needs_calibration = not (plain or copula.follows_time())
         self._has_df = "df" in copula.domains and not np.isscalar(vars(copula)["df"])
         self._groups = districts(network.stations.positions, MOST_COLUMNS // (order + 1))
         sites = len(network.sites)
@@ -132,9 +140,11 @@ class Learning(Likelihood):
         rho = pt.as_tensor_variable(learned.at(self.lags_in(arrays)))
         strength = pt.as_tensor_variable(learned.strength)
         scale, total = strength * rho[arrays["place"]], 0.0
+        if self.needs_calibration:
+            total = sum(series) / 2 * pt.log(1 / strength + 1 / self._worth_count)
         if serial is not None:
             worth, noise = self.history.worth, self._noise()
-            total = wishart_loglik(
+            total += wishart_loglik(
                 scale, worth * arrays["firsts"], strength, worth * count, series, 0
             )
             beta, strength = pt.mean(pt.as_tensor_variable(serial.lag_one())), pt.constant(1.0)
@@ -148,6 +158,22 @@ class Learning(Likelihood):
             scale, arrays["scatter"], strength, count, series, self.order
         )
         return total + self._freedom(copula.df) if self._has_df else total
+
+    @property
+    def _worth_count(self) -> float:
+        return self.history.count * (self.history.worth if self.order else 1.0)
+
+    def simulated(self, learned: Any, rng: np.random.Generator) -> dict[str, np.ndarray]:
+        """Give the same-time scatters of another network, under one draw of the parameters."""
+        scatters, count = [], self._worth_count
+        for group in self._groups:
+            points = self.network.points[group]
+            own = learned.network_of(learned(points, points), rng)[0]
+            df = max(count, len(group))
+            scatters.append(
+                wishart.rvs(df, own / df * self.history.count, random_state=rng).ravel()
+            )
+        return {"firsts" if self.order else "scatter": np.concatenate(scatters)}
 
     def _noise(self) -> float:
         """Give a typical variance of a station given the others, as the size of a weak prior."""

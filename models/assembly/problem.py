@@ -85,7 +85,8 @@ class Specification(Described):
             argument("pairs", text=f"pairs={self.pairs}"): not isinstance(
                 pair_rule(self.pairs), NearAndFar
             ),
-            argument("calibrate", True): self.calibrate is True,
+            argument("calibrate", True) + " with on='time'": self.calibrate is True
+            and self.copula.follows_time(),
         }
         if given := [text for text, holds in ruled_out.items() if holds]:
             raise InputError("Learned has a likelihood of its own, which rules out " + given[0])
@@ -123,7 +124,8 @@ class Problem:
         self.margins = Margins.fit(spec.margin, network, spec.censor)
         self.learning = None
         if self.copula.learns():
-            self.learning = Learning(network, self.copula, self.margins, int(self.links_times))
+            order, plain = int(self.links_times), spec.calibrate is False
+            self.learning = Learning(network, self.copula, self.margins, order, plain)
         self.likelihood = self.learning or self._chosen_likelihood()
         self.parameters = [
             replace(p, prior=priors.get(p.name, p.prior)) for p in self._parameters()
@@ -213,7 +215,7 @@ class Problem:
         """Whether the likelihood is to be adjusted."""
         asked = self.spec.calibrate
         return bool(self.free) and (
-            self.likelihood.name == "pairwise" if asked == "auto" else bool(asked)
+            self.likelihood.needs_calibration if asked == "auto" else bool(asked)
         )
 
     def arrays_for(

@@ -1,6 +1,7 @@
 """How much the likelihood's score varies from one data set to another."""
 
 from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -30,7 +31,10 @@ class Variability:
         partners = (counts[self.rows] - 1.0).clip(0)
         self.times = int(np.count_nonzero(partners))
         few_matter = partners.sum() ** 2 < FEW_TIMES / 2 * (partners @ partners)
-        self.simulates, self.block = self.times < FEW_TIMES or few_matter, 0
+        self.simulates, self.block = (
+            self.times < FEW_TIMES or few_matter or bool(self.problem.learning),
+            0,
+        )
         if not self.simulates:
             scores = loglik.records(values)[0][self.rows]
             self.block = block_length(scores, network.steps[self.rows])
@@ -51,6 +55,9 @@ class Variability:
 
     def _resample(self, key: int) -> Values:
         problem, rng = self.problem, np.random.default_rng([2718, key])
+        if problem.learning:
+            copula: Any = problem.bound(self.draw)[0]
+            return problem.arrays | problem.learning.simulated(copula.correlation, rng)
         if self.simulates:
             network = problem.with_values(replicated(problem, self.draw, rng)[0])
             return problem.arrays_for(problem.margins.refitted(problem.spec.margin, network))

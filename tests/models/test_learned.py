@@ -13,6 +13,7 @@ from geocopula.models.model import posterior_of
 
 SITES = pd.DataFrame(np.random.default_rng(0).random((7, 2)) * 50, list("abcdefg"), ["x", "y"])
 UNIFORM = gc.margins.Uniform()
+PLAIN = {"margin": UNIFORM, "calibrate": False}
 
 
 def exponential(first, second, reach=30.0, nugget=0.1):
@@ -48,7 +49,7 @@ def one_by_one(scores, model, strength):
 def test_the_likelihood_is_a_product_of_student_laws_and_its_gradient_is_right():
     scores = network(40, np.random.default_rng(1))[1]
     loglik = posterior_of(
-        gc.Model(observed(scores), gc.Gaussian(gc.Learned(function(None))), UNIFORM)
+        gc.Model(observed(scores), gc.Gaussian(gc.Learned(function(None))), **PLAIN)
     ).loglik
 
     def dense(reach, strength):
@@ -113,7 +114,7 @@ def test_sums_at_a_new_site_allow_for_the_lasting_differences_between_stations()
 
 def test_standard_errors_come_from_the_likelihoods_curvature():
     scores = network(40, np.random.default_rng(1))[1]
-    found = gc.Model(observed(scores), gc.Gaussian(gc.Learned(function())), UNIFORM).estimate()
+    found = gc.Model(observed(scores), gc.Gaussian(gc.Learned(function())), **PLAIN).estimate()
     best, matrix = found.params["strength"], exponential(SITES, SITES)
     low, top, high = (one_by_one(scores, matrix, best + step) for step in (-0.1, 0, 0.1))
     assert found.stderr["strength"] == pytest.approx(0.1 / np.sqrt(2 * top - low - high), rel=0.02)
@@ -122,7 +123,7 @@ def test_standard_errors_come_from_the_likelihoods_curvature():
 def test_a_large_network_is_learned_in_groups(monkeypatch):
     monkeypatch.setattr(learning, "MOST_COLUMNS", 4)
     scores = network(25, np.random.default_rng(3))[1]
-    model = gc.Model(observed(scores), gc.Gaussian(gc.Learned(function())), UNIFORM)
+    model = gc.Model(observed(scores), gc.Gaussian(gc.Learned(function())), **PLAIN)
     along = SITES[np.ptp(SITES, axis=0).idxmax()].to_numpy().argsort()
     groups = [
         one_by_one(scores[:, x], exponential(SITES.iloc[x], SITES.iloc[x]), 9)
@@ -200,7 +201,6 @@ def test_a_student_copula_recovers_its_degrees_of_freedom_and_saves(tmp_path):
         (lambda data: gc.LMC(gc.Learned()), "part of LMC"),
         (lambda data: gc.Learned(gc.Learned()), "correlation of Learned"),
         (lambda data: gc.Model(data[:5], gc.Gaussian(gc.Learned())), "10 or more times"),
-        (lambda data: gc.Model(data, gc.Gaussian(gc.Learned()), calibrate=True), "calibrate"),
         (lambda data: gc.Model(data, gc.Gaussian(gc.Learned()), likelihood="pairwise"), "pairwise"),
         (lambda data: gc.Model(data, gc.Gaussian(), likelihood="learned"), "needs a Learned"),
         (
