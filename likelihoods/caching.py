@@ -17,6 +17,8 @@ import numpy as np
 from numba import njit
 from numba.core.caching import FunctionCache, IndexDataCacheFile
 
+from .ahead import awaited
+
 _LIBRARIES = ("numba", "numpy", "scipy", "llvmlite", "pytensor", "builtins", "math")
 """Not followed: the caches are keyed on Numba's version, and SciPy is linked when code loads."""
 
@@ -47,7 +49,10 @@ class _DeepCache(FunctionCache):
         return IndexDataCacheFile(self._cache_path, self._impl.filename_base, stamp)
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
-        if (found := super().load_overload(sig, target_context)) is None:
+        found = super().load_overload(sig, target_context)
+        if found is None and awaited(self._py_func.__module__):
+            found = super().load_overload(sig, target_context)
+        if found is None:
             _announce()
         return found
 
@@ -58,6 +63,11 @@ def _announce() -> None:
     logging.getLogger("geocopula").warning(
         "geocopula is compiling for its first use on this machine; later runs start sooner."
     )
+
+
+def has_compiled() -> bool:
+    """Say whether this process has found a kernel missing from the cache."""
+    return _announce.cache_info().currsize > 0
 
 
 def code_digest(*functions: Callable) -> int:

@@ -5,15 +5,20 @@ from typing import Any
 import pymc as pm
 import xarray as xr
 
+from ...likelihoods.ahead import compile_ahead
+from ...likelihoods.caching import has_compiled
 from ...stations.errors import InputError, argument, listing
+from ..copulas.gaussian import GaussianBased
 from ..inputs.limits import check_count, generator
 from ..parameters.priors import INTERPRETED
-from ..work import one_blas_thread
+from ..work import cores, one_blas_thread
 from . import nuts
 from .density import added, log_density
 from .importance import MOST_EFFECTIVE_DRAWS, importance_sample
 from .posterior import Posterior
 from .results import add_log_likelihood, add_site_draws, as_idata, check_size, warn_unless_converged
+
+_WARM_UP = "geocopula.fields.warm_up"
 
 
 def fit(model: Any, posterior: Posterior, method: str, options: dict[str, Any]) -> xr.DataTree:
@@ -26,6 +31,8 @@ def fit(model: Any, posterior: Posterior, method: str, options: dict[str, Any]) 
         )
     if not options.get("return_inferencedata", True):
         raise InputError("fit returns a DataTree; for a MultiTrace, call pm.sample(model=model)")
+    if has_compiled() and cores() > 1 and isinstance(posterior.problem.copula, GaussianBased):
+        compile_ahead(_WARM_UP)  # The caches are cold, and a map is likely to come next.
     with one_blas_thread():
         idata = (
             nuts.sample(model, posterior, options)
