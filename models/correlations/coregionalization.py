@@ -64,8 +64,8 @@ class LMC(CrossCorrelation):
         super().__post_init__()
         for part in (self.common, *(self.own if isinstance(self.own, Sequence) else [self.own])):
             require(part, Correlation | None, "a part of LMC", "a correlation function")
-            if part and part.learns:
-                raise InputError("Learned is for one variable, and cannot be a part of LMC")
+            if part and (part.learns or isinstance(part, CrossCorrelation)):
+                raise InputError(f"a part of LMC must be a correlation function, got {part!r}")
 
     def variable_count(self) -> int:
         return max((1, *length_of(self.own), *length_of(self.weights)))

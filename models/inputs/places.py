@@ -52,7 +52,8 @@ class Places:
         if self.cells is None:
             self.table = network.sites if sites is None else target_table(sites, crs)
         self.sizes = self.cells.sizes if self.cells else {"site": len(self.table)}
-        self.sources = self._sources(sites, checked_covariates(covariates), checked_crs(crs))
+        self._given = checked_covariates(covariates)
+        self.sources = self._sources(sites, self._given, checked_crs(crs))
 
     def __len__(self) -> int:
         return int(np.prod(list(self.sizes.values()), dtype=float))
@@ -167,7 +168,7 @@ class Places:
             warn(f"the covariate {name!r} is missing at {where}, where the gauges alone count")
         elif not lasting:
             warn(f"the covariate {name!r} has gaps at {where}, which are left NaN at those times")
-        elif self.cells is None or gaps.all():
+        elif self.cells is None or (gaps.all() and name in self._given):
             raise InputError(f"the covariate {name!r} is missing at {where}")
         else:
             warn(f"the covariate {name!r} is missing at {where}, which are left NaN")

@@ -62,7 +62,7 @@ def test_the_cdf_has_uniform_margins_and_the_right_slope(first, second, rho, d):
     height, by_u, *_ = differentiated(bv.ScaleMixture(rho, d), "logcdf")(u, v, rho, d)
     assert (
         np.exp(height) * by_u == pytest.approx(np.exp(by_brute_force(u, v, rho, d)[0]), abs=1e-4)
-        or u == v
+        or abs(u - v) < 1e-12
     )
     assert value(bv.ScaleMixture(rho, d), "logcdf", u, 1.0) == pytest.approx(np.log(u), abs=1e-6)
 

@@ -299,8 +299,7 @@ def test_geodataframes_of_stations_and_targets():
     assert_array_equal(mean(simple(points(gauges())), points(TARGETS)), wanted)
     projected = simple(points(gauges()).to_crs(32631), copula=fixed(6e4))
     assert_allclose(mean(projected, points(TARGETS).to_crs(32631)), wanted, atol=0.01)
-    with refused("placed by 'x' and 'y'"):
-        kriged(projected, points(TARGETS))
+    assert_allclose(mean(projected, points(TARGETS)), wanted, atol=0.01)
 
 
 # The targets

@@ -20,7 +20,7 @@ REFUSED = {
     "no full likelihood for BrownResnick": (DATA, gc.BrownResnick(), FULL),
     "no full likelihood for serial": (DATA, gc.Gaussian(), {"serial": gc.AR1()} | FULL),
     "a choice of pairs": (DATA, gc.Gaussian(), {"pairs": gc.Nearest(3)} | FULL),
-    "not StudentT": (DATA, gc.StudentT(), {"serial": gc.MA1()}),
+    "not ScaleMixture": (DATA, gc.ScaleMixture(), {"serial": gc.MA1()}),
     "not Schlather": (DATA, gc.Schlather(), {"serial": gc.MA1()}),
     "needs consecutive times": (SNAPSHOT, gc.Gaussian(), {"serial": gc.AR1()}),
     "BySite needs": (SNAPSHOT, gc.Gaussian(), {"margin": margins.Normal(gc.BySite())}),

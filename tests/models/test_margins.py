@@ -122,7 +122,7 @@ def test_parametric_rain_is_simulated_with_its_seasons():
 def test_pooled_rain_keeps_the_records_law_and_reaches_beyond_it():
     sites = square_sites(6)
     rain = np.maximum(gaussian_records(sites, 300) - 0.3, 0) ** 2
-    model = gc.Model(observed(rain, sites), KNOWN, margins.Rain())
+    model = gc.Model(observed(rain, sites), KNOWN, margins.Rain(climate=False))
     new = model.simulate(None, 20_000, random_seed=0).values
     assert_allclose(np.mean(new == 0), np.mean(rain == 0), atol=0.01)
     assert_allclose(np.quantile(new, [0.7, 0.9, 0.98]), np.quantile(rain, [0.7, 0.9, 0.98]), 0.08)

@@ -359,7 +359,7 @@ def test_the_file_of_format_1(tmp_path):
     assert repr(model.copula) == (
         "ChiSquare(correlation=Matern(range=LogNormal(mu=4, sigma=1), smoothness=0.5))"
     )
-    assert repr(model.margin) == "Rain(threshold=0.1)"
+    assert repr(model.margin) == "Rain(threshold=0.1, climate=False)"
     assert "nugget ~ Beta(alpha=1.2, beta=5)" in repr(model)
     assert {k: float(x.mean()) for k, x in posterior.items()} == pytest.approx(wanted["posterior"])
     maps = model.krige(

@@ -206,13 +206,12 @@ def test_records_a_year_are_read_from_the_calendar(step, per_year):
     np.testing.assert_allclose(found, GEV.isf(1 / 50 / per_year), rtol=1e-4)
 
 
-def test_a_seasons_records_a_year_must_be_given():
+def test_a_seasons_records_a_year_are_counted_or_given():
     months = pd.date_range("2000", periods=120, freq="MS")
     fitted = gc.Model(records(months[months.quarter == 3]), STORMS, KNOWN)
-    with pytest.raises(gc.InputError, match="per_year="):
-        fitted.return_levels(None)
-    found = fitted.return_levels(None, periods=10, per_year=3)["mean"]
-    np.testing.assert_allclose(found, GEV.isf(1 / 30))
+    for options, per_year in [({}, 3), ({"per_year": 2}, 2)]:
+        found = fitted.return_levels(None, periods=10, **options)["mean"]
+        np.testing.assert_allclose(found, GEV.isf(1 / 10 / per_year), rtol=1e-4)
 
 
 def test_ranks_have_no_return_level_beyond_the_record():

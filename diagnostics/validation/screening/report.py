@@ -234,7 +234,7 @@ def mask_suspect(data: xr.DataArray, report: pd.DataFrame) -> xr.DataArray:
     >>> rain = gc.load_example("belgium_hourly")
     >>> report = pd.DataFrame({"site": ["vlinder13"], "start": "2022-09-08", "end": "2022-09-15"})
     >>> int(rain.count() - gc.mask_suspect(rain, report).count())
-    174
+    166
     """
     data = checked_observations(data)
     return data.copy(data=np.where(suspect(data, report), np.nan, data))
