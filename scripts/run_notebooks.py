@@ -12,6 +12,7 @@ from nbconvert.preprocessors import ExecutePreprocessor
 FOLDER = Path(__file__).parents[1] / "case_studies"
 CLUTTER = re.compile(
     r"^.*Numba will use object mode to run truncated_normal.*\n.*\n"  # PyMC, on drawing a prior.
+    r"|^.*Dataset.to_array is deprecated.*\n.*\n"  # ArviZ, in its forest plot.
     r"|^\S+\.py:\d+: (?=\w*Warning: )"  # The path before a warning.
     r"|^geocopula is compiling.*\n"
     r"|^.*\r",  # A progress bar that was wiped.
