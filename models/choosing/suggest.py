@@ -14,7 +14,7 @@ from ..copulas import Gaussian
 from ..inputs.network import Network
 from ..model import Model
 from ..parameters import Described
-from .copula_rules import chosen_copula
+from .copula_rules import chosen_dependence
 from .margin_rules import chosen_margin
 from .traits import Traits
 
@@ -72,8 +72,8 @@ def suggest(data: xr.DataArray, covariates: Sequence[str] = ()) -> Model:
         parts |= {} if traits.is_snapshot else {"calibrate": True}
         reasons.append("several variables share a Gaussian field, with one of its own for each")
     else:
-        copula, serial, own = chosen_copula(traits, fixed, guides)
-        parts = {"copula": copula, "margin": margins[name]} | ({"serial": serial} if serial else {})
+        parts, own = chosen_dependence(traits, fixed, guides)
+        parts = {"copula": parts.pop("copula"), "margin": margins[name]} | parts
         reasons += own
     if "elevation" in network.sites and "elevation" not in fixed:
         reasons.append("elevation is not used; for a map in hills, pass covariates=['elevation']")
