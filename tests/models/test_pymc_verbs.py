@@ -47,7 +47,8 @@ def test_fit_converges_and_importance_sampling_agrees(model, idata):
     assert_same_posterior(idata, quick_fit(model, ess=1000))
 
 
-@pytest.mark.parametrize("sampler", [pytest.param("nutpie", marks=pytest.mark.slow), "pymc"])
+@pytest.mark.slow
+@pytest.mark.parametrize("sampler", ["nutpie", "pymc"])
 def test_plain_sample_in_two_processes_gives_the_same_posterior(model, idata, sampler):
     options = {"draws": 1000, "tune": 400, "chains": 2, "cores": 2, "progressbar": False}
     assert_same_posterior(
