@@ -5,6 +5,9 @@ several variables also `variable_a` and `variable_b`, `distance`, `bearing`, `es
 where there is one, and `records`, the number of times that both have.
 """
 
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
 from .estimators.binning import bin_by_distance
 from .estimators.concordance import kendall_tau, spearman_rho
 from .estimators.exceedances import chi, chi_bar, cross_extremogram, extremogram
@@ -22,9 +25,14 @@ from .estimators.madograms import (
 from .estimators.mixture import decision_criterion, mixture_coefficients, mixture_madogram
 from .estimators.mixture_exceedance import conditional_exceedance
 from .estimators.tail_correlation import delta_table, tail_weighted
-from .estimators.thresholds import threshold_stability
-from .validation.residuals import ljung_box
 from .validation.scores import score_summary
+
+if TYPE_CHECKING:
+    from .estimators.thresholds import threshold_stability
+    from .validation.residuals import ljung_box
+
+_WITH_PYMC = {"ljung_box": "validation.residuals", "threshold_stability": "estimators.thresholds"}
+"""These are loaded on first use, since PyMC takes seconds to import."""
 
 __all__ = [
     "asymmetry",
@@ -55,3 +63,13 @@ __all__ = [
     "tail_weighted",
     "threshold_stability",
 ]
+
+
+def __getattr__(name: str) -> Any:
+    if name in _WITH_PYMC:
+        return getattr(import_module(f".{_WITH_PYMC[name]}", __name__), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

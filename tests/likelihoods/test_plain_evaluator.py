@@ -52,4 +52,4 @@ def test_compiled_densities_agree(copula):
 
 @pytest.mark.slow
 def test_shared_arguments_are_hoisted_correctly():
-    agree(distance.matern, np.linspace(0, 9, 50), 0.1, 0.8, rtol=1e-7)
+    agree(distance.matern, np.linspace(0, 9, 50), 0.8, rtol=1e-7)
