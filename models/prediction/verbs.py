@@ -220,7 +220,7 @@ class Predictive:
         check_count(max_cells, "max_cells")
         rising = np.unique(rows)
         periods = checked_periods(network, rising, period, over_time)
-        if period is not None:
+        if period is not None and not problem.learning:  # Its errors last, whatever the margin.
             problem.margins.warn_of_sums()
         asked = {"rows": rising, "draws": draws, "seed": random_seed}
         request, cut, ground = Request.over(
