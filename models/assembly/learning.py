@@ -19,7 +19,7 @@ from ..correlations.serial import Serial
 from ..inputs.network import Network
 from ..margins.base import Levels
 from ..margins.stack import Margins
-from ..parameters import Values, completed
+from ..parameters import Values
 from .graphs import Likelihood
 
 MOST_COLUMNS = 200
@@ -48,6 +48,7 @@ class Learning(Likelihood):
         self.network, self.margins, self.order = network, margins, order
         self._refuse_unsuitable(vars(copula)["correlation"])
         self.needs_calibration = not (plain or copula.follows_time())
+        self._is_serial = bool(order) and not copula.follows_time()
         self._has_df = "df" in copula.domains and not np.isscalar(vars(copula)["df"])
         self._groups = districts(network.stations.positions, MOST_COLUMNS // (order + 1))
         sites = len(network.sites)
@@ -91,7 +92,7 @@ class Learning(Likelihood):
 
     def _records(self) -> tuple[np.ndarray, np.ndarray]:
         network, margins = self.network, self.margins
-        estimates = completed(margins.parameters, margins.site_draws(1, None), 1)
+        estimates = margins.parts[0].first_estimates()
         rows, sites = np.arange(len(network.times)), np.arange(len(network.sites))
         scores, censored = margins.scores(estimates, rows, sites)
         return scores[0], censored
@@ -141,9 +142,9 @@ class Learning(Likelihood):
         strength = pt.as_tensor_variable(learned.strength)
         scale, total = strength * rho[arrays["place"]], 0.0
         if self.needs_calibration:
-            total = sum(series) / 2 * pt.log(1 / strength + 1 / self._worth_count)
+            total = sum(series) / 2 * pt.log(1 / strength + 1 / (self._worth * count))
         if serial is not None:
-            worth, noise = self.history.worth, self._noise()
+            worth, noise = self._worth, self._noise()
             total += wishart_loglik(
                 scale, worth * arrays["firsts"], strength, worth * count, series, 0
             )
@@ -160,12 +161,13 @@ class Learning(Likelihood):
         return total + self._freedom(copula.df) if self._has_df else total
 
     @property
-    def _worth_count(self) -> float:
-        return self.history.count * (self.history.worth if self.order else 1.0)
+    def _worth(self) -> float:
+        """What a time counts for: less than 1 where `serial=` has the times taken one by one."""
+        return self.history.worth if self._is_serial else 1.0
 
     def simulated(self, learned: Any, rng: np.random.Generator) -> dict[str, np.ndarray]:
         """Give the same-time scatters of another network, under one draw of the parameters."""
-        scatters, count = [], self._worth_count
+        scatters, count = [], self._worth * self.history.count
         for group in self._groups:
             points = self.network.points[group]
             own = learned.network_of(learned(points, points), rng)[0]
@@ -183,8 +185,7 @@ class Learning(Likelihood):
     def matrices(self, model: np.ndarray, learned: Any, sites: np.ndarray) -> np.ndarray:
         """Give some sites' covariance (draw, column, column) in a window, given the records."""
         strengths, history = (learned.strength, learned.lag_strength), self.history
-        worth = history.worth if self.order and not learned.follows_time() else 1.0
-        scatter, count = worth * history.scatter(sites), worth * history.count
+        scatter, count = self._worth * history.scatter(sites), self._worth * history.count
         return learned_matrix(model, scatter, self.order, *strengths, count)
 
     def __str__(self) -> str:
